@@ -1,0 +1,132 @@
+"""Checks that rows of numbers are probability distributions."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from policycast_solvers.arrays import (
+    ArrayInput,
+    Floats,
+    Mask,
+    Sparse,
+    as_floats,
+    as_sparse,
+    entry_rows,
+    frozen,
+)
+from policycast_solvers.errors import InputError, PolicycastWarning, list_faults
+from policycast_solvers.labels import Names
+
+ROW_SUM_TOLERANCE = 1e-3
+_SILENT_RESCALING = 1e-9
+
+
+@dataclass(frozen=True)
+class RowFault:
+    """A row that is no distribution. `table` and `row` let a file reader find its line."""
+
+    table: str
+    row: int
+    message: str
+
+
+class DistributionError(InputError):
+    """Every row of an input that is no distribution."""
+
+    def __init__(self, faults: Sequence[RowFault]) -> None:
+        super().__init__(list_faults([fault.message for fault in faults]))
+        self.faults = tuple(faults)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.faults,)
+
+
+class RowChecker:
+    """Collects the faults of several tables, so that the user sees them all at once."""
+
+    def __init__(self) -> None:
+        self._faults: list[RowFault] = []
+        self._rescaled = 0
+        self._worst = (0.0, "")
+
+    def normalise(
+        self, matrix: Sparse, table: str, describe: Callable[[int], str], may_be_empty: Mask | None = None
+    ) -> Sparse:
+        """Scale the rows of `matrix` to sum to 1, in place, and note those that are too far off."""
+        rows = entry_rows(matrix)
+        sums = np.bincount(rows, matrix.data, matrix.shape[0])
+        empty = np.diff(matrix.indptr) == 0
+        if may_be_empty is not None:
+            sums[empty & may_be_empty] = 1.0
+        deviation = np.abs(sums - 1)
+        bad = ~(deviation <= ROW_SUM_TOLERANCE + 1e-12)
+        bad[rows[matrix.data < 0]] = True
+        for row in np.flatnonzero(bad).tolist():
+            values = matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]]
+            self._faults.append(RowFault(table, row, f"{describe(row)} {_diagnose(values, sums[row])}"))
+        if bad.any() or not len(sums):
+            return matrix
+        self._rescaled += int((deviation > _SILENT_RESCALING).sum())
+        worst = int(deviation.argmax())
+        self._worst = max(self._worst, (deviation[worst], f"{describe(worst)} summed to {sums[worst]:.10g}"))
+        # Rows that are right to rounding stay as given, so that checking twice changes nothing.
+        sums[deviation <= 4 * np.finfo(float).eps * np.sqrt(np.diff(matrix.indptr))] = 1.0
+        matrix.data /= sums[rows]
+        frozen(matrix.data)
+        return matrix
+
+    def belief(self, given: ArrayInput, names: Names, what: str, kind: str = "state") -> Floats:
+        """A distribution from one name or index, a mapping of names to weights, or a vector."""
+        vector = np.zeros(len(names))
+        if isinstance(given, str | int | np.integer):
+            vector[names.find(given if isinstance(given, str) else int(given), kind)] = 1.0
+        elif isinstance(given, Mapping):
+            np.add.at(vector, [names.find(name, kind) for name in given], as_floats([*given.values()], what))
+        else:
+            vector = as_floats(given, what)
+            if vector.shape != (len(names),):
+                raise InputError(
+                    f"{what} needs {len(names)} entries, one per {kind}, but has shape {vector.shape}"
+                )
+        row = self.normalise(as_sparse(vector[None], what), "start", lambda _: what)
+        return frozen(np.asarray(row.toarray()[0], dtype=np.float64))
+
+    def finish(self) -> None:
+        """Raise the faults, or give one warning if rows had to be rescaled."""
+        if self._faults:
+            raise DistributionError(self._faults)
+        if self._rescaled:
+            count = "1 row was" if self._rescaled == 1 else f"{self._rescaled} rows were"
+            message = f"{count} rescaled to sum to 1; at worst, {self._worst[1]}"
+            warnings.warn(message, PolicycastWarning, stacklevel=3)
+
+
+def as_beliefs(given: ArrayInput, states: int) -> Floats:
+    """A checked matrix with one belief per row."""
+    matrix = as_sparse(given, "the list of beliefs")
+    if matrix.shape[1] != states:
+        raise InputError(f"each belief needs {states} entries, one per state, but has {matrix.shape[1]}")
+    checker = RowChecker()
+    checker.normalise(matrix, "beliefs", lambda row: f"belief {row}")
+    checker.finish()
+    return np.asarray(matrix.toarray(), dtype=np.float64)
+
+
+def as_belief(given: ArrayInput, states: Names) -> Floats:
+    """One checked belief."""
+    checker = RowChecker()
+    belief = checker.belief(given, states, "the belief")
+    checker.finish()
+    return belief
+
+
+def _diagnose(values: Floats, total: float) -> str:
+    if not len(values):
+        return "is missing or all zero: it sums to 0, not 1"
+    if not np.isfinite(values).all():
+        return f"holds {values[~np.isfinite(values)][0]}, which is no probability"
+    if values.min() < 0:
+        return f"holds the negative entry {values.min():.10g} (it sums to {total:.10g})"
+    return f"sums to {total:.10g}, not 1"

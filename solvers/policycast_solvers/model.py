@@ -1,0 +1,263 @@
+"""The model: a POMDP, or an MDP when it has no emissions."""
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from policycast_solvers.arrays import (
+    ArrayInput,
+    Floats,
+    Mask,
+    Sparse,
+    as_floats,
+    as_sparse,
+    assign,
+    frozen,
+    one_hot,
+)
+from policycast_solvers.costs import CostInput, StepCosts, cost_rule, tabulate
+from policycast_solvers.distributions import RowChecker, as_belief
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import Label, Labels, Names, Selection, named_sets
+
+Values: TypeAlias = Literal["cost", "reward"]
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Model:
+    """A decision process, checked once and then immutable.
+
+    In each step the agent acts, pays, moves, and then observes the new state.
+
+    Parameters
+    ----------
+    transitions
+        One (state, next state) matrix per action, dense or sparse.
+    emissions
+        One (next state, observation) matrix per action, or one for them all. Without
+        emissions the state itself is seen, the first one included: the model is an MDP.
+    costs, rewards
+        One of the two, with shape (action, state), (action, state, next state) or
+        (action, state, next state, observation). Results are reported in the same sense.
+    discount
+        Between 0 and 1. Step 0 is undiscounted.
+    start
+        A belief, a state, or a mapping from states to probabilities. Uniform by default.
+    states, actions, observations
+        Names. The default is "0", "1" and so on.
+    allowed
+        For an MDP: booleans of shape (action, state). A forbidden action's rows may be all zero.
+    state_sets, action_sets
+        Named sets that targets can use, such as `{"damaged": ["minor", "major"]}`.
+    default_target
+        The target that the command line forecasts when it is given none.
+    """
+
+    states: Names
+    actions: Names
+    observations: Names
+    discount: float
+    start: Floats
+    values: Values
+    fully_observed: bool
+    allowed: Mask
+    default_target: str | None
+    labels: Labels
+    step_costs: StepCosts
+    stacked_transitions: Sparse  # row `action * states + state`
+    stacked_emissions: Sparse  # row `action * states + next state`
+
+    def __init__(
+        self,
+        transitions: ArrayInput,
+        emissions: ArrayInput | None = None,
+        *,
+        costs: CostInput | None = None,
+        rewards: CostInput | None = None,
+        discount: float,
+        start: ArrayInput | None = None,
+        states: Iterable[object] | None = None,
+        actions: Iterable[object] | None = None,
+        observations: Iterable[object] | None = None,
+        allowed: ArrayInput | None = None,
+        state_sets: Mapping[str, Selection] | None = None,
+        action_sets: Mapping[str, Selection] | None = None,
+        default_target: str | None = None,
+    ) -> None:
+        if (costs is None) == (rewards is None):
+            raise InputError("give either costs or rewards")
+        moves = _matrices(transitions, "transitions")
+        actions = Names.of(actions, len(moves), "action")
+        states = Names.of(states, moves[0].shape[0], "state")
+        if not states:
+            raise InputError("a model needs at least one state")
+        _check_shapes(moves, actions, (len(states), len(states)), "transition", "state, next state")
+        sights, observations = _emission_table(emissions, states, actions, observations)
+        allowed = _allowed_mask(allowed, states, actions, fully_observed=emissions is None)
+
+        def row_name(row: int) -> str:
+            return f"row of action {actions[row // len(states)]!r}, state {states[row % len(states)]!r}"
+
+        checker = RowChecker()
+        stacked = sparse.vstack(moves, format="csr")
+        checker.normalise(stacked, "T", lambda row: f"the transition {row_name(row)}", ~allowed.ravel())
+        checker.normalise(sights, "O", lambda row: f"the emission {row_name(row)}")
+        uniform = np.full(len(states), 1 / len(states))
+        belief = checker.belief(uniform if start is None else start, states, "the start belief")
+        checker.finish()
+
+        values: Values = "cost" if rewards is None else "reward"
+        shape = (len(actions), len(states), len(states), len(observations))
+        rule = cost_rule(costs if rewards is None else rewards, shape, f"{values}s")
+        step_costs = tabulate(rule, 1.0 if rewards is None else -1.0, stacked, sights)
+        for row in np.flatnonzero(~np.isfinite(step_costs.expected))[:1].tolist():
+            raise InputError(f"the {values} {row_name(row)} is not a finite number")
+        labels = Labels(
+            states,
+            actions,
+            named_sets(state_sets, states, "state"),
+            named_sets(action_sets, actions, "action"),
+        )
+        if default_target is not None:
+            labels.resolve(default_target)
+        assign(self, states=states, actions=actions, observations=observations, labels=labels, values=values)
+        assign(self, discount=checked_discount(discount), start=belief, default_target=default_target)
+        assign(self, stacked_transitions=stacked, stacked_emissions=sights, step_costs=step_costs)
+        assign(self, fully_observed=emissions is None, allowed=allowed)
+
+    def __repr__(self) -> str:
+        seen = "fully observed" if self.fully_observed else f"{len(self.observations)} observations"
+        return (
+            f"Model({len(self.states)} states, {len(self.actions)} actions, {seen}, discount {self.discount})"
+        )
+
+    @cached_property
+    def transitions(self) -> tuple[Sparse, ...]:
+        """One sparse (state, next state) matrix per action."""
+        return self._by_action(self.stacked_transitions)
+
+    @cached_property
+    def emissions(self) -> tuple[Sparse, ...]:
+        """One sparse (next state, observation) matrix per action; the identity for an MDP."""
+        return self._by_action(self.stacked_emissions)
+
+    @property
+    def costs(self) -> Floats:
+        """Expected cost of a step by (action, state). Rewards appear negated."""
+        return self.step_costs.expected
+
+    @property
+    def sign(self) -> float:
+        """What a cost is multiplied by to state it in the model's own sense."""
+        return 1.0 if self.values == "cost" else -1.0
+
+    def with_discount(self, discount: float) -> "Model":
+        """The same model with another discount."""
+        other = copy.copy(self)
+        assign(other, discount=checked_discount(discount))
+        return other
+
+    def with_start(self, start: ArrayInput) -> "Model":
+        """The same model from another belief or state."""
+        other = copy.copy(self)
+        assign(other, start=as_belief(start, self.states))
+        return other
+
+    def update(self, belief: ArrayInput, action: Label, observation: Label) -> Floats:
+        """The belief after an action and the observation that follows it, by Bayes' rule."""
+        taken = self.actions.find(action, "action")
+        seen = self.observations.find(observation, "observation")
+        predicted = as_belief(belief, self.states) @ self.transitions[taken]
+        joint: Floats = predicted * self.emissions[taken][:, [seen]].toarray()[:, 0]
+        if not joint.any():
+            raise InputError(
+                f"observation {self.observations[seen]!r} is impossible after action "
+                f"{self.actions[taken]!r} from this belief"
+            )
+        return joint / joint.sum()
+
+    def _by_action(self, stacked: Sparse) -> tuple[Sparse, ...]:
+        size = len(self.states)
+        parts = tuple(stacked[first : first + size] for first in range(0, stacked.shape[0], size))
+        for part in parts:
+            frozen(part.data)
+        return parts
+
+
+def checked_discount(discount: float) -> float:
+    """The discount as a float in [0, 1]."""
+    number = as_floats(discount, "the discount")
+    if number.ndim or not 0 <= number <= 1:
+        raise InputError(f"the discount must lie between 0 and 1, but is {discount}")
+    return float(number)
+
+
+def require_discount(discount: float, purpose: str) -> None:
+    """Refuse discount 1 where an infinite sum would not converge."""
+    if discount >= 1:
+        raise InputError(f"the discount is 1, but {purpose} needs a discount below 1 (--discount)")
+
+
+def _matrices(given: ArrayInput, what: str) -> list[Sparse]:
+    if isinstance(given, Mapping | str) or sparse.issparse(given) or not isinstance(given, Iterable):
+        raise InputError(f"{what} must be a list with one matrix per action")
+    matrices = [as_sparse(part, f"item {index} of the {what}") for index, part in enumerate(given)]
+    if not matrices:
+        raise InputError(f"{what} must hold a matrix for at least one action")
+    return matrices
+
+
+def _check_shapes(
+    matrices: Sequence[Sparse], actions: Names, shape: tuple[int, int], table: str, axes: str
+) -> None:
+    for action, matrix in zip(actions, matrices, strict=True):
+        if matrix.shape != shape:
+            hint = "; is it transposed?" if matrix.shape[::-1] == shape else ""
+            raise InputError(
+                f"the {table} matrix of action {action!r} must have shape {shape} ({axes}), "
+                f"but has shape {matrix.shape}{hint}"
+            )
+
+
+def _emission_table(
+    given: ArrayInput | None, states: Names, actions: Names, observations: Iterable[object] | None
+) -> tuple[Sparse, Names]:
+    if given is None:
+        if observations is not None:
+            raise InputError("observations were named, but no emissions were given")
+        return one_hot(np.tile(np.arange(len(states)), len(actions)), len(states)), states
+    shared = sparse.issparse(given) or (
+        isinstance(given, Sequence | np.ndarray)
+        and not any(sparse.issparse(part) for part in given)
+        and as_floats(given[:1], "the emissions").ndim == 2
+    )
+    matrices = _matrices([given] * len(actions) if shared else given, "emissions")
+    if len(matrices) != len(actions):
+        raise InputError(
+            f"there are {len(actions)} transition matrices but {len(matrices)} emission matrices"
+        )
+    named = None if observations is None else list(observations)
+    rows, columns = matrices[0].shape
+    transposed = rows != len(states) and columns == len(states)
+    count = len(named) if named is not None else rows if transposed else columns
+    _check_shapes(matrices, actions, (len(states), count), "emission", "next state, observation")
+    return sparse.vstack(matrices, format="csr"), Names.of(named, count, "observation")
+
+
+def _allowed_mask(given: ArrayInput | None, states: Names, actions: Names, fully_observed: bool) -> Mask:
+    shape = (len(actions), len(states))
+    if given is None:
+        return np.ones(shape, dtype=bool)
+    if not fully_observed:
+        raise InputError("actions can be restricted by state only in an MDP, where the state is known")
+    allowed: Mask = as_floats(given, "allowed") != 0
+    if allowed.shape != shape:
+        raise InputError(f"allowed must have shape {shape} (action, state), but has shape {allowed.shape}")
+    for state in np.flatnonzero(~allowed.any(axis=0))[:1]:
+        raise InputError(f"no action is allowed in state {states[state]!r}")
+    return allowed

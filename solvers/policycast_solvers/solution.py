@@ -1,0 +1,68 @@
+"""What a solver returns."""
+
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from policycast_solvers.controller import Controller
+from policycast_solvers.policy import AlphaPolicy
+
+Stop: TypeAlias = Literal["gap", "time", "memory", "interrupted", "precision"]
+
+
+@dataclass(frozen=True)
+class Interval:
+    """Bounds on a number."""
+
+    lower: float
+    upper: float
+
+    @property
+    def width(self) -> float:
+        return self.upper - self.lower
+
+    def __contains__(self, number: float) -> bool:
+        return self.lower <= number <= self.upper
+
+    @classmethod
+    def from_costs(cls, lower: float, upper: float, sign: float) -> "Interval":
+        """Bounds on a cost, restated as bounds on a reward if `sign` is negative."""
+        # The two can cross by rounding once they have met.
+        ends = sorted((float(sign * lower) + 0.0, float(sign * upper) + 0.0))
+        return cls(*ends)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The solver's state at one moment."""
+
+    seconds: float
+    value: Interval
+    vectors: int
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A policy, and bounds on the optimal value at the start belief.
+
+    Attributes
+    ----------
+    policy
+        The alpha-vectors. Following them does at least as well as the worse end of `value`.
+    controller
+        The solver's own plans as a graph, with a node per vector. It achieves the same end.
+    value
+        Holds the optimum, in the model's own sense: cost or reward.
+    seconds
+        Time spent solving, without loading or compiling.
+    stopped
+        "gap", "time", "memory", "interrupted", or "precision" when floating point allows no more.
+    history
+        The bounds over time.
+    """
+
+    policy: AlphaPolicy
+    controller: Controller
+    value: Interval
+    seconds: float
+    stopped: Stop
+    history: tuple[Progress, ...] = field(repr=False)

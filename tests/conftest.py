@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """The folder of reference models and policies that the repository holds."""
+    return ROOT / "experiments" / "cases"
+
+
+@pytest.fixture(scope="session")
+def public_models():
+    """The folder of other people's model files, which the repository does not hold."""
+    folder = Path(os.environ.get("POLICYCAST_PUBLIC_MODELS", ROOT.parent / "shared" / "models"))
+    if not folder.is_dir():
+        pytest.skip("set POLICYCAST_PUBLIC_MODELS to a folder of public models")
+    return folder
