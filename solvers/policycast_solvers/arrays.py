@@ -1,8 +1,7 @@
 """Array types, and the one gate through which users' numbers become arrays."""
 
-import math
 from numbers import Integral, Real
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,9 +53,10 @@ def as_sparse(values: ArrayInput, what: str) -> Sparse:
 
 def as_count(value: object, what: str, least: int = 0) -> int:
     """A whole number of at least `least`."""
-    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
-    if isinstance(value, Real) and whole and math.floor(value) >= least:
-        return math.floor(value)
+    if isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer()):
+        count = int(cast(int, value))
+        if count >= least:
+            return count
     raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
 
 
@@ -75,9 +75,9 @@ def frozen(array: _Array) -> _Array:
 def kernel_rows(matrix: Sparse) -> Rows:
     """The CSR arrays in the one layout that kernels are compiled for."""
     return (
-        np.require(matrix.indptr, np.int64, "CW"),
-        np.require(matrix.indices, np.int32, "CW"),
-        np.require(matrix.data, np.float64, "CW"),
+        np.require(matrix.indptr, np.int64, ["C", "W"]),
+        np.require(matrix.indices, np.int32, ["C", "W"]),
+        np.require(matrix.data, np.float64, ["C", "W"]),
     )
 
 
@@ -110,7 +110,7 @@ def grown(array: _Array, length: int) -> _Array:
         return array
     larger: Any = np.zeros((max(length, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
     larger[: len(array)] = array
-    return larger  # type: ignore[no-any-return]
+    return larger
 
 
 def assign(instance: object, **fields: object) -> None:

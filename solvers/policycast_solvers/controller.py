@@ -124,12 +124,14 @@ def check_controller(model: Model, controller: Controller) -> None:
     """Refuse a controller that was made for another model."""
     if not isinstance(controller, Controller):
         raise InputError(
-            f"expected a Controller, but got {type(controller).__name__}; optimal_regions makes one from a policy"
+            f"expected a Controller, but got {type(controller).__name__}; "
+            "optimal_regions makes one from a policy"
         )
     width = controller.links.shape[0] // len(controller)
     if width != len(model.observations):
         raise InputError(
-            f"the graph's nodes have {width} links each, but the model has {len(model.observations)} observations"
+            f"the graph's nodes have {width} links each, "
+            f"but the model has {len(model.observations)} observations"
         )
     if controller.actions.max() >= len(model.actions):
         raise InputError(

@@ -1,7 +1,7 @@
 """How kernels are compiled: cached on disk, and free of the GIL so that threads can share the work."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -10,11 +10,28 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 def kernel(function: _Function) -> _Function:
     """Compile with strict IEEE arithmetic."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compile(function, fastmath=False)
 
 
 def vector_kernel(function: _Function) -> _Function:
     """Compile with freedom to reorder sums, which SIMD needs. The loops must not meet NaN."""
-    freedoms = {"reassoc", "contract", "nsz", "nnan"}
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=freedoms)(function)
+    return _compile(function, fastmath={"reassoc", "contract", "nsz", "nnan"})
+
+
+def _compile(function: _Function, **options: object) -> _Function:
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    # Numba drops a cached kernel when its own file changes, but not when a kernel that it calls does.
+    # Adding the imported kernels' stamps keeps an upgrade from running old code.
+    if index := _cache_index(compiled):
+        imported = [
+            _cache_index(value)
+            for value in function.__globals__.values()
+            if numba.extending.is_jitted(value) and value.__module__ != function.__module__
+        ]
+        index._source_stamp = (index._source_stamp, *(other._source_stamp for other in imported if other))
     return cast(_Function, compiled)
+
+
+def _cache_index(compiled: object) -> Any:
+    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    return index if hasattr(index, "_source_stamp") else None

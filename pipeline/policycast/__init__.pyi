@@ -1,0 +1,1 @@
+from policycast_solvers.model import Model as Model
