@@ -1,0 +1,161 @@
+"""The one way in for users' text, and the one way out for results."""
+
+import codecs
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TextIO, TypeAlias
+
+from policycast_solvers.errors import InputError
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+MODEL_SUFFIXES = (".pomdp", ".mdp")
+POLICY_SUFFIXES = (".alpha", ".policy", ".policyx")
+CONTROLLER_SUFFIXES = (".pg",)
+
+# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_SNIFFED = 4096
+
+
+def read_text(path: FilePath) -> str:
+    """The text of a user's file, whatever its encoding, with every line ending as `\\n`."""
+    file = as_path(path)
+    try:
+        if file.is_dir():
+            raise InputError(f"{file} is a folder, not a file")
+        data = file.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{file}: no such file") from None
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}") from error
+    try:
+        text = _decode(data).rstrip("\x1a")  # the end-of-file mark of DOS
+    except UnicodeDecodeError as error:
+        raise InputError(f"{file} is not valid {error.encoding} text; is it cut short?") from None
+    if "\x00" in text or _CONTROL.search(text, 0, _SNIFFED):
+        raise InputError(f"{file} is a binary file, not text; if it is compressed, unpack it first")
+    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    if not text or text.isspace():
+        raise InputError(f"{file} is empty")
+    return text
+
+
+@contextmanager
+def atomic_write(path: FilePath) -> Iterator[TextIO]:
+    """A UTF-8 stream that replaces `path` only once it is whole. Parent folders are created."""
+    check_writable(path)
+    file = as_path(path)
+    try:
+        # Renaming over a pipe or a device such as /dev/null would destroy it.
+        special = file.exists() and not file.is_file()
+        with file.open("w", encoding="utf-8", newline="\n") if special else _replacing(file) as stream:
+            yield stream
+    except OSError as error:
+        raise InputError(f"cannot write {file}: {error.strerror or error}") from error
+
+
+def check_writable(path: FilePath) -> None:
+    """Refuse, before any long work, a path that `atomic_write` could not write. Nothing is created."""
+    file = as_path(path)
+    try:
+        obstacle = _obstacle(file, names_folder=os.fspath(path).endswith(("/", os.sep)))
+    except OSError as error:
+        obstacle = error.strerror
+    if obstacle:
+        raise InputError(f"cannot write {file}: {obstacle}")
+
+
+def check_model_path(path: FilePath) -> str:
+    """The extension of a model file in lower case, refusing any other."""
+    return _known_suffix(path, MODEL_SUFFIXES, "model")
+
+
+def check_policy_path(path: FilePath) -> str:
+    """The extension of a policy file in lower case, refusing any other."""
+    return _known_suffix(path, POLICY_SUFFIXES, "policy")
+
+
+def check_controller_path(path: FilePath) -> str:
+    """The extension of a policy graph file in lower case, refusing any other."""
+    return _known_suffix(path, CONTROLLER_SUFFIXES, "policy graph")
+
+
+def as_path(path: FilePath) -> Path:
+    """A user's file name as a path, with `~` expanded."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a file name, but got {type(path).__name__}")
+    name = os.fspath(path)
+    if not name or "\x00" in name:
+        raise InputError(f"{name!r} is not a file name")
+    return Path(os.path.expanduser(name))
+
+
+def _known_suffix(path: FilePath, known: Sequence[str], what: str) -> str:
+    suffix = as_path(path).suffix.lower()
+    if suffix not in known:
+        raise InputError(f"{path}: the name of a {what} file must end in {' or '.join(known)}")
+    return suffix
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    # Unmarked UTF-16 shows itself by a zero in every other byte of mostly ASCII text.
+    head = data[:_SNIFFED]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        with suppress(UnicodeDecodeError):
+            return data.decode("utf-16-be" if even > odd else "utf-16-le")
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return data.decode(encoding)
+    return data.decode("latin-1")
+
+
+def _obstacle(file: Path, names_folder: bool) -> str | None:
+    if names_folder or file.is_dir():
+        return "it is a folder"
+    if file.exists():
+        if not os.access(file, os.W_OK):
+            return "it is read-only"
+        if not file.is_file():
+            return None
+    target = Path(os.path.realpath(file))
+    if target.is_symlink():
+        return "its symbolic links form a loop"
+    folder = next(parent for parent in target.parents if parent.exists())
+    if not folder.is_dir():
+        return f"{folder} is a file, not a folder"
+    return None if os.access(folder, os.W_OK | os.X_OK) else f"no permission to write in {folder}"
+
+
+@contextmanager
+def _replacing(file: Path) -> Iterator[TextIO]:
+    target = Path(os.path.realpath(file))
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # Not `tempfile`, whose files only their owner may read.
+    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(6)}.tmp")
+    try:
+        with draft.open("x", encoding="utf-8", newline="\n") as stream:
+            if target.exists():
+                with suppress(OSError):  # some file systems have no permissions
+                    shutil.copymode(target, draft)
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
