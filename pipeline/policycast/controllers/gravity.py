@@ -1,0 +1,34 @@
+"""The centre of gravity of each vector's region of a simplex."""
+
+import numpy as np
+from scipy.linalg import helmert
+from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
+
+from policycast.controllers.chebyshev import as_columns, region_facets
+from policycast_solvers.arrays import Floats
+
+MAX_GRAVITY_STATES = 7  # a region's triangulation grows faster than exponentially with the dimension
+
+
+def gravity_centres(vectors: Floats, inside: Floats) -> Floats:
+    """The centroids of regions that are not empty, from their Chebyshev centres."""
+    if vectors.shape[1] <= 2:
+        return inside  # on a segment the two coincide
+    columns = as_columns(vectors)
+    return np.array([_centroid(region_facets(columns, vector), point) for vector, point in enumerate(inside)])
+
+
+def _centroid(facets: Floats, inside: Floats) -> Floats:
+    plane = helmert(len(inside))  # orthonormal rows that span the directions within the simplex
+    halfspaces = np.column_stack([facets @ plane.T, facets @ inside])
+    origin = np.zeros(len(plane))
+    try:
+        corners = HalfspaceIntersection(halfspaces, origin).intersections
+    except QhullError:
+        corners = HalfspaceIntersection(halfspaces, origin, qhull_options="QJ").intersections
+    # Centroids follow linear maps, so a sliver can be stretched to a round shape that Qhull finds easy.
+    rounded, lengths, axes = np.linalg.svd(corners, full_matrices=False)
+    # Joggling, unlike Qhull's other way to triangulate, never yields overlapping simplices.
+    cones = rounded[ConvexHull(rounded, qhull_options="QJ").simplices]
+    middle = np.average(cones.sum(axis=1), axis=0, weights=np.abs(np.linalg.det(cones))) / len(inside)
+    return inside + (middle * lengths) @ axes @ plane

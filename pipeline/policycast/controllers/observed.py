@@ -1,0 +1,23 @@
+"""The graph of a policy when the state itself is seen."""
+
+import numpy as np
+
+from policycast_solvers.arrays import one_hot
+from policycast_solvers.controller import Controller
+from policycast_solvers.errors import InputError
+from policycast_solvers.model import Model
+from policycast_solvers.policy import AlphaPolicy
+
+
+def observed_graph(model: Model, policy: AlphaPolicy) -> Controller:
+    """A node per action taken. Every belief is certain, so nothing is approximated."""
+    costs = np.where(model.allowed[policy.actions], policy.vectors, np.inf)
+    for state in np.flatnonzero(np.isinf(costs).all(axis=0))[:1]:
+        raise InputError(f"no vector of the policy takes an action allowed in state {model.states[state]!r}")
+    actions, node_of = np.unique(policy.actions[costs.argmin(axis=0)], return_inverse=True)
+    return Controller(
+        actions,
+        np.tile(node_of, (len(actions), 1)),
+        start=one_hot(node_of, len(actions)),
+        method="the best vector's action in each state, as the state is seen",
+    )

@@ -1,0 +1,167 @@
+"""A graph of the regions that a policy really visits, each standing for the mean of its beliefs.
+
+Let m_h be the graph's discounted visits to node h, by state, and beta_h the cost of one step from h
+followed by its successors' vectors. The graph costs sum_h m_h . (beta_h - alpha_h) more than its start
+vector claims. If the links of each node were chosen at m_h itself, no term would be positive for a
+solver's vectors. So we link, measure the visits, link again at their running mean, and keep the best graph.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from policycast.controllers.occupancy import RegionGraph, occupancy
+from policycast.controllers.search import VectorSearch
+from policycast.controllers.signals import Signals
+from policycast_solvers.arrays import Floats, Ints, Sparse, grown
+from policycast_solvers.policy import AlphaPolicy
+
+_MAX_JOINT_STATES = 1_000_000
+_MAX_JOINT_ENTRIES = 20_000_000
+_MAX_BELIEF_ENTRIES = 5_000_000
+_BATCH_ENTRIES = 1_000_000
+
+# Work is counted in products, never in seconds, so that the graph is the same on every machine.
+_TOTAL_WORK = 2.5e10
+_SEARCH_WORK = 2.5e9  # in each round, on searches among all the vectors
+_PUSH_WEIGHT = 5  # a scattered product takes about as long as this many in a search
+_UPDATE_WEIGHT = 150
+_WAVE_WORK = 3e6
+_MAX_ROUNDS = 12
+_LIGHTEST = 1e-250
+
+
+def visited_graph(signals: Signals, policy: AlphaPolicy, max_nodes: int | None) -> tuple[RegionGraph, float]:
+    """The best graph of several rounds, and its cost beyond the vectors' claim."""
+    return min(_rounds(signals, policy, max_nodes), key=lambda result: result[1])
+
+
+def _rounds(
+    signals: Signals, policy: AlphaPolicy, max_nodes: int | None
+) -> Iterator[tuple[RegionGraph, float]]:
+    search = VectorSearch(policy.vectors)
+    start = signals.model.start[None]
+    vectors, masses = search.best(sparse.csr_array(start))[0], start
+    work = 0.0
+    for done in range(_MAX_ROUNDS):
+        draft = _Draft(signals, policy, max_nodes)
+        draft.admit(vectors, masses, share=0.8 if done else 1.0)
+        draft.explore(search)
+        graph = draft.close()
+        measured = occupancy(signals, policy, graph)
+        yield graph, measured.excess
+        work += draft.work + _PUSH_WEIGHT * measured.products
+        if work > _TOTAL_WORK:
+            return
+        step = 1.0 if done == 0 else max(0.25, 1 / (done + 1))
+        masses = (
+            step * measured.visits + max(1 - step, 1e-9) * draft.weights[: len(draft), None] * graph.beliefs
+        )
+        order = 1 + np.argsort(-masses[1:].sum(axis=1), kind="stable")
+        order = np.concatenate([[0], order])
+        vectors, masses = graph.vectors[order], masses[order]
+
+
+class _Draft:
+    """A graph that grows along its likeliest open branches. Node 0 is the start."""
+
+    def __init__(self, signals: Signals, policy: AlphaPolicy, max_nodes: int | None) -> None:
+        self.signals, self.policy = signals, policy
+        states = len(signals.model.states)
+        self.max_nodes = max_nodes or max(1, _MAX_BELIEF_ENTRIES // states)
+        self.keeps_chain_small = max_nodes is None
+        self.filled = 0.0  # the share of the joint chain's size limit that the nodes take up
+        self.work = 0.0
+        self.node_of = np.full(len(policy), -1)
+        self.vectors: Ints = np.zeros(0, dtype=np.int64)
+        self.weights = np.zeros(0)
+        self.beliefs, self.predicted = np.zeros((0, states)), np.zeros((0, states))
+        self.links = np.zeros((0, signals.width), dtype=np.int64)  # by (node, slot); -1 while open
+        self.chances = np.zeros((0, signals.width))  # the discounted visits of each open branch
+
+    def __len__(self) -> int:
+        return len(self.vectors)
+
+    def admit(self, vectors: Ints, masses: Floats, share: float = 1.0) -> None:
+        """Add a node for each vector in turn, until `share` of the room is taken."""
+        actions = self.policy.actions[vectors]
+        weights = masses.sum(axis=1)
+        beliefs = masses / weights[:, None]
+        predicted = self.signals.predict(beliefs, actions)
+        chances, sizes = self._outlook(beliefs, predicted, actions)
+        filled = self.filled + np.cumsum(sizes) * self.keeps_chain_small
+        room = min(int(share * self.max_nodes) - len(self), int(np.searchsorted(filled, share)))
+        count = min(len(vectors), max(room, 0 if len(self) else 1))
+        self.filled = filled[count - 1] if count == len(vectors) or share < 1 else np.inf
+        new = slice(len(self), len(self) + count)
+        self.node_of[vectors[:count]] = np.arange(new.start, new.stop)
+        self.vectors = np.concatenate([self.vectors, vectors[:count]])
+        weights = np.maximum(weights, _LIGHTEST)
+        chances *= max(self.signals.model.discount, 0.5) * weights[:, None]
+        rows = {"weights": weights, "beliefs": beliefs, "predicted": predicted, "chances": chances}
+        for name, values in {**rows, "links": np.full(chances.shape, -1)}.items():
+            table = grown(getattr(self, name), new.stop)
+            table[new] = values[:count]
+            setattr(self, name, table)
+
+    def explore(self, search: VectorSearch) -> None:
+        """Find the best of all vectors for the likeliest branches, and make nodes of the new ones."""
+        while self.work < _SEARCH_WORK and self.filled < 1 and (top := self.chances.max()) > 0:
+            nodes, slots = np.nonzero(self.chances >= top / 4)
+            nodes, slots = nodes[: self._batch // 8 + 1], slots[: self._batch // 8 + 1]
+            after = self._update(nodes, slots)
+            best, products = search.best(after)
+            self.work += products + _WAVE_WORK
+            chances = np.maximum(self.chances[nodes, slots], _LIGHTEST)
+            fresh = np.flatnonzero((self.node_of[best] < 0) & (np.diff(after.indptr) > 0))
+            if len(fresh):
+                vectors, group = np.unique(best[fresh], return_inverse=True)
+                shares = sparse.csr_array((chances[fresh], (group, fresh)), shape=(len(vectors), len(best)))
+                masses = (shares @ after).toarray()
+                order = np.argsort(-masses.sum(axis=1), kind="stable")
+                self.admit(vectors[order], masses[order])
+            self.links[nodes, slots] = np.where(np.diff(after.indptr) > 0, self.node_of[best], -1)
+            self.chances[nodes, slots] = 0.0
+
+    def close(self) -> RegionGraph:
+        """Send each open branch to the best of the nodes that there are."""
+        by_vector = np.argsort(self.vectors)
+        search = VectorSearch(self.policy.vectors[self.vectors[by_vector]])
+        nodes, signals = self.signals.branches(self.policy.actions[self.vectors])
+        slots = signals % self.signals.width
+        successors = self.links[nodes, slots]
+        waiting = np.flatnonzero(successors < 0)
+        for first in range(0, len(waiting), self._batch):
+            batch = waiting[first : first + self._batch]
+            after = self._update(nodes[batch], slots[batch])
+            possible = np.diff(after.indptr) > 0
+            best, products = search.best(after[possible])
+            successors[batch[possible]] = by_vector[best]
+            self.work += products
+        surprises, group = np.unique(signals[successors < 0], return_inverse=True)
+        successors[successors < 0] = by_vector[search.best(self.signals.restart(surprises))[0]][group]
+        return RegionGraph(self.vectors, self.beliefs[: len(self)], successors, 0)
+
+    @property
+    def _batch(self) -> int:
+        return max(1, _BATCH_ENTRIES // int(np.diff(self.signals.columns.indptr).max()))
+
+    def _update(self, nodes: Ints, slots: Ints) -> Sparse:
+        signals = self.policy.actions[self.vectors[nodes]] * self.signals.width + slots
+        after = self.signals.update(self.predicted, nodes, signals)
+        self.work += _UPDATE_WEIGHT * (after.nnz + len(nodes))
+        return after
+
+    def _outlook(self, beliefs: Floats, predicted: Floats, actions: Ints) -> tuple[Floats, Floats]:
+        """Each node's probability of each signal, and the share of the joint chain's limit that it takes."""
+        width = self.signals.width
+        chances, entries = np.zeros((len(actions), width)), np.zeros(len(actions))
+        for action in np.unique(actions):
+            chosen = actions == action
+            columns, fan_out = self.signals.of_action(action)
+            chances[chosen] = (columns @ predicted[chosen].T).T
+            entries[chosen] = (beliefs[chosen] > 0) @ fan_out
+        return chances, np.maximum(
+            entries / _MAX_JOINT_ENTRIES, (beliefs > 0).sum(axis=1) / _MAX_JOINT_STATES
+        )
