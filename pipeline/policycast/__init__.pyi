@@ -1,1 +1,12 @@
-from policycast_solvers.model import Model as Model
+from ._core import AlphaPolicy as AlphaPolicy
+from ._core import Controller as Controller
+from ._core import InputError as InputError
+from ._core import Interval as Interval
+from ._core import Model as Model
+from ._core import PolicycastError as PolicycastError
+from ._core import PolicycastWarning as PolicycastWarning
+from ._core import PrecisionError as PrecisionError
+from ._core import Progress as Progress
+from ._core import Solution as Solution
+from ._core import TooLargeError as TooLargeError
+from ._core import UndefinedError as UndefinedError
