@@ -1,0 +1,1 @@
+"""The anytime point-based solver. `policycast_solvers.solve` is its entry."""

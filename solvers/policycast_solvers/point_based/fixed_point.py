@@ -1,0 +1,62 @@
+"""Solves `x = sweep(x)` for a linear sweep, where repeating it would take 1 / (1 - discount) steps."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from policycast_solvers.arrays import Floats
+
+_MOST_DIRECTIONS = 40
+_BYTES_FOR_DIRECTIONS = 1e8
+
+
+def fixed_point(
+    sweep: Callable[[Floats, float], None], guess: Floats, tolerance: float, sweeps: int
+) -> Floats:
+    """Restarted GMRES. `sweep(x, paid)` updates `x` in place, with its constant terms scaled by `paid`.
+
+    It aims for a sweep to move no entry by more than `tolerance`. The caller charges what is left.
+    SciPy's version cannot stop on that norm, and spends longer in Python than small graphs do in a sweep.
+    """
+    solution = guess.copy()
+    depth = int(np.clip(_BYTES_FOR_DIRECTIONS / guess.nbytes, 4, _MOST_DIRECTIONS))
+    basis = np.empty((depth + 1, guess.size))
+    previous = np.inf
+    while sweeps > 0:
+        swept = solution.copy()
+        sweep(swept, 1.0)
+        residual = (swept - solution).ravel()
+        largest, length = np.abs(residual).max(), np.linalg.norm(residual)
+        if largest <= tolerance or length == 0 or length > 0.99 * previous:
+            break
+        previous = length
+        np.divide(residual, length, out=basis[0])
+        weights = _combine(sweep, guess.shape, basis, 0.5 * tolerance / largest)
+        solution += ((length * weights) @ basis[: len(weights)]).reshape(guess.shape)
+        sweeps -= len(weights) + 1
+    return solution
+
+
+def _combine(
+    sweep: Callable[[Floats, float], None], shape: tuple[int, ...], basis: Floats, reduction: float
+) -> Floats:
+    """Extend `basis[0]` by Arnoldi's process, and return the weights that best cancel it."""
+    depth = len(basis) - 1
+    hessenberg = np.zeros((depth + 1, depth))
+    normal = np.ones(depth + 1)  # orthogonal to the columns so far: its length gives the residual
+    for step in range(depth):
+        known, direction = basis[: step + 1], basis[step + 1]
+        direction[:] = basis[step]
+        sweep(direction.reshape(shape), 0.0)
+        overlap = known @ direction
+        direction -= overlap @ known
+        length = float(np.sqrt(direction @ direction))
+        overlap[step] -= 1
+        hessenberg[: step + 1, step], hessenberg[step + 1, step] = -overlap, -length
+        if length < 1e-13:
+            break
+        direction /= length
+        normal[step + 1] = -(normal[: step + 1] @ overlap) / length
+        if np.linalg.norm(normal[: step + 2]) * max(reduction, 1e-13) > 1:
+            break
+    return np.linalg.lstsq(hessenberg[: step + 2, : step + 1], np.eye(step + 2)[0], rcond=None)[0]

@@ -1,0 +1,54 @@
+"""The one entry to the solvers."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from policycast_solvers.arrays import as_count, check_positive
+from policycast_solvers.model import Model, require_discount
+from policycast_solvers.point_based.budget import Budget
+from policycast_solvers.point_based.solver import Solver
+from policycast_solvers.solution import Progress, Solution
+
+
+def solve(
+    model: Model,
+    *,
+    gap: float = 1e-3,
+    time_limit: float | None = None,
+    memory_limit: float | None = 2e9,
+    threads: int = 1,
+    progress: Callable[[Progress], None] | None = None,
+) -> Solution:
+    """Find a policy, and bounds on the optimal value at the model's start.
+
+    The bounds hold whenever it stops. Ctrl-C is a stop too, and returns the best policy so far.
+
+    Parameters
+    ----------
+    gap
+        Stop once the bounds are this close.
+    time_limit
+        In seconds, without the compilation on first use.
+    memory_limit
+        In bytes, for the solver's own data.
+    threads
+        How many threads share the work.
+    progress
+        Called with the bounds after each round.
+    """
+    require_discount(model.discount, "solving")
+    check_positive(gap, "the gap")
+    check_positive(time_limit, "the time limit")
+    check_positive(memory_limit, "the memory limit")
+    threads = as_count(threads, "the number of threads", 1)
+    with _warm_up().limit(limits=1):
+        return Solver(model, Budget(time_limit, memory_limit, threads), progress).run(gap)
+
+
+@cache
+def _warm_up() -> ThreadpoolController:
+    """Load or compile every kernel before the clock starts."""
+    return ThreadpoolController()
