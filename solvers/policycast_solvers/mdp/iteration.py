@@ -1,0 +1,168 @@
+"""Policy and value iteration."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from policycast_solvers.arrays import Floats, Ints, check_positive, one_hot
+from policycast_solvers.errors import InputError
+from policycast_solvers.mdp.backup import Backup, Bellman
+from policycast_solvers.mdp.given import action_graph, require_mdp
+from policycast_solvers.model import Model, require_discount
+from policycast_solvers.point_based.budget import Budget, Stopped
+from policycast_solvers.policy import AlphaPolicy
+from policycast_solvers.solution import Interval, Progress, Solution, Stop
+
+_SWEEPS_TO_HALVE = 1000  # value iteration that is slower than this hands over to policy iteration
+_ROUNDS_PAST_THE_GAP = 25  # on a long line of states, ever smaller gains can go on for thousands
+
+
+def solve_mdp(
+    model: Model,
+    *,
+    method: Literal["policy", "value"] = "policy",
+    gap: float = 1e-3,
+    time_limit: float | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Solution:
+    """The optimal policy of a fully observed model, and bounds on its value at the start.
+
+    The policy holds one vector of Q-values per action, and node `a` of the controller takes action `a`.
+    Of the actions that tie within rounding, the first is taken. The bounds hold whenever it stops;
+    Ctrl-C is a stop too, and returns the best policy so far.
+
+    Parameters
+    ----------
+    method
+        "policy" is policy iteration. "value" is value iteration down to the gap, after which policy
+        iteration confirms or corrects the policy, so that both give the same one.
+    gap
+        How close the bounds must be. They usually end far closer.
+    time_limit
+        In seconds, without the compilation on first use.
+    progress
+        Called with the bounds after each round.
+    """
+    require_mdp(model, "solve_mdp")
+    require_discount(model.discount, "solving")
+    check_positive(gap, "the gap")
+    check_positive(time_limit, "the time limit")
+    if method not in ("policy", "value"):
+        raise InputError(f"the method must be 'policy' or 'value', not {method!r}")
+    _warm_up()
+    return _Iteration(model, gap, Budget(time_limit), progress).run(method)
+
+
+@cache
+def _warm_up() -> None:
+    """Load or compile the kernels before the clock starts."""
+    tiny = Model([[[0.5, 0.5], [0.25, 0.75]]], costs=[[0, 1]], discount=0.5)
+    _Iteration(tiny, 1.0, Budget(), None).run("policy")
+
+
+class _Iteration:
+    """One solve. It keeps the highest lower bound, and the policy with the lowest upper bound."""
+
+    def __init__(
+        self, model: Model, gap: float, budget: Budget, progress: Callable[[Progress], None] | None
+    ) -> None:
+        self._model, self._gap, self._budget, self._progress = model, gap, budget, progress
+        self._bellman = Bellman(model)
+        self._zeros = np.zeros(len(model.states))
+        self._history: list[Progress] = []
+        self._best = self._bellman.back_up(self._zeros, self._zeros)
+        self._lower, self._settled = self._best.lower, False
+
+    def run(self, method: str) -> Solution:
+        stopped: Stop
+        with self._budget.running():
+            try:
+                self._record(self._best)
+                self._iterate_policies(self._iterate_values() if method == "value" else self._best.actions)
+                stopped = "gap" if self._closed else "precision"
+            except Stopped as stop:
+                stopped = stop.reason
+        count = len(self._model.actions)
+        return Solution(
+            AlphaPolicy(self._q_vectors(), np.arange(count)),
+            action_graph(self._model, one_hot(self._best.actions, count), f"{method} iteration"),
+            self._history[-1].value,
+            self._budget.seconds,
+            stopped,
+            tuple(self._history),
+        )
+
+    @property
+    def _closed(self) -> bool:
+        return self._best.upper - self._lower <= self._gap
+
+    def _iterate_values(self) -> Ints:
+        """Sweep until the gap is met or progress stalls, and return the greedy actions."""
+        values, later = self._zeros, self._model.discount / (1 - self._model.discount)
+        width = earlier_width = math.inf
+        sweeps = 0
+        try:
+            while width > self._gap:
+                self._budget.spend(0)
+                swept = self._bellman.sweep(values)
+                width, values = later * np.ptp(swept - values), swept
+                sweeps += 1
+                if sweeps % _SWEEPS_TO_HALVE == 0:
+                    if width > earlier_width / 2:
+                        break
+                    earlier_width = width
+                if sweeps >= 8 and sweeps.bit_count() == 1:
+                    self._record(self._bellman.back_up(values, self._zeros))
+        finally:
+            backup = self._bellman.back_up(values, self._zeros)
+            self._record(backup)
+        return backup.actions
+
+    def _iterate_policies(self, actions: Ints) -> None:
+        states = np.arange(len(actions))
+        tried: set[bytes] = set()
+        rounds_left = _ROUNDS_PAST_THE_GAP
+        while not self._settled and rounds_left:
+            self._budget.spend(0)
+            tried.add(_fingerprint(actions))
+            backup = self._bellman.back_up(*self._evaluate(actions))
+            # Keeping an action that ties makes every change a true gain, so the loop ends.
+            actions = np.where(backup.tied[actions, states], actions, backup.actions)
+            self._settled = _fingerprint(actions) in tried
+            self._record(backup)
+            rounds_left -= self._closed
+
+    def _evaluate(self, actions: Ints) -> tuple[Floats, Floats]:
+        """A policy's values, and their corrections from one step of refinement."""
+        model, states = self._model, np.arange(len(actions))
+        moves = model.stacked_transitions[actions * len(states) + states]
+        solve = splu((sparse.eye_array(len(states)) - model.discount * moves).tocsc()).solve
+        values = solve(model.costs[actions, states])
+        return values, solve(self._bellman.residual(actions, values))
+
+    def _record(self, backup: Backup) -> None:
+        self._lower = max(self._lower, backup.lower)
+        if self._settled or backup.upper <= self._best.upper:
+            self._best = backup
+        value = Interval.from_costs(self._lower, self._best.upper, self._model.sign)
+        self._history.append(Progress(self._budget.seconds, value, len(self._model.actions)))
+        if self._progress:
+            self._progress(self._history[-1])
+
+    def _q_vectors(self) -> Floats:
+        """Q-values whose first minimum in each state is the chosen action."""
+        best, allowed = self._best, self._model.allowed
+        vectors = best.values + best.advantages + (0.0 if self._settled else best.shift)
+        least = vectors.min(axis=0)
+        vectors = np.where(best.tied, least, np.maximum(vectors, np.nextafter(least, np.inf)))
+        return np.where(allowed, vectors, 2 * np.abs(vectors[allowed]).max() + 1)
+
+
+def _fingerprint(actions: Ints) -> bytes:
+    return hashlib.blake2b(actions.tobytes()).digest()
