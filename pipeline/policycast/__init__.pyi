@@ -1,3 +1,4 @@
+from . import examples as examples
 from ._core import AlphaPolicy as AlphaPolicy
 from ._core import Controller as Controller
 from ._core import InputError as InputError
@@ -10,3 +11,17 @@ from ._core import Progress as Progress
 from ._core import Solution as Solution
 from ._core import TooLargeError as TooLargeError
 from ._core import UndefinedError as UndefinedError
+from ._solvers import mdp_controller as mdp_controller
+from ._solvers import solve_mdp as solve_mdp
+from .controllers import belief_grid as belief_grid
+from .controllers import optimal_regions as optimal_regions
+from .controllers.rules import inspect_every as inspect_every
+from .controllers.rules import replace_at_age as replace_at_age
+from .controllers.rules import run_to_failure as run_to_failure
+from .formats import read_controller as read_controller
+from .formats import read_model as read_model
+from .formats import read_policy as read_policy
+from .formats import write_controller as write_controller
+from .formats import write_model as write_model
+from .formats import write_policy as write_policy
+from .modelling import system_model as system_model

@@ -1,0 +1,143 @@
+"""The maintenance rules that engineers compare a policy against, as controllers."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from policycast_solvers.arrays import Ints, as_count, one_hot
+from policycast_solvers.controller import Controller
+from policycast_solvers.errors import InputError, TooLargeError
+from policycast_solvers.labels import Label
+from policycast_solvers.model import Model
+
+Responses: TypeAlias = Mapping[Label | tuple[Label, ...], Label]  # observations -> action
+_Node: TypeAlias = tuple[int, int]  # the rule's clock, and the action to take
+_Successor: TypeAlias = Callable[[_Node, int, int], _Node]  # also given the responses to alarm and reading
+
+MAX_NODES = 100_000
+MAX_LINKS = 20_000_000
+_NONE = -1
+
+
+def run_to_failure(model: Model, *, alarms: Responses, wait: Label = 0) -> Controller:
+    """Wait until an alarm, and answer it in the next step.
+
+    Parameters
+    ----------
+    alarms
+        The action that follows an observation, such as `{"down": "replace"}`. A key can name several
+        observations, in a tuple or joined by commas. In an MDP the observations are the states.
+    wait
+        The action of every other step. The default is the model's first.
+    """
+    waiting = model.actions.find(wait, "action")
+
+    def successor(_node: _Node, alarm: int, _reading: int) -> _Node:
+        return 0, waiting if alarm == _NONE else alarm
+
+    return _unroll(model, alarms, {}, successor, 1, "run to failure")
+
+
+def replace_at_age(
+    model: Model, age: int, *, replace: Label, alarms: Responses | None = None, wait: Label = 0
+) -> Controller:
+    """Replace `age` steps after the start or the last replacement, whatever the condition.
+
+    An alarm that is answered by `replace` restarts the age; any other answer lets it run on.
+    `alarms` and `wait` are as in `run_to_failure`.
+    """
+    age = as_count(age, "the age", 1)
+    waiting, replacing = model.actions.find(wait, "action"), model.actions.find(replace, "action")
+    if waiting == replacing:
+        raise InputError(f"wait and replace are both {model.actions[waiting]!r}; name the action that waits")
+
+    def successor(node: _Node, alarm: int, _reading: int) -> _Node:
+        now = node[0] + 1
+        if now == age or alarm == replacing:
+            return 0, replacing
+        return now, waiting if alarm == _NONE else alarm
+
+    return _unroll(model, alarms or {}, {}, successor, age, f"replace at age {age}")
+
+
+def inspect_every(
+    model: Model,
+    interval: int,
+    *,
+    inspect: Label,
+    readings: Responses,
+    alarms: Responses | None = None,
+    wait: Label = 0,
+) -> Controller:
+    """Inspect in the last of every `interval` steps, and answer the reading in the next step.
+
+    `readings`, such as `{"poor": "repair"}`, count only after an inspection, and there they come
+    before `alarms`. An answer takes a step of its own, which is the first of a new interval.
+    `alarms` and `wait` are as in `run_to_failure`.
+    """
+    interval = as_count(interval, "the interval", 1)
+    waiting, inspecting = model.actions.find(wait, "action"), model.actions.find(inspect, "action")
+    last = interval - 1
+
+    def successor(node: _Node, alarm: int, reading: int) -> _Node:
+        clock, action = node
+        inspected = clock >= 0 and action == inspecting and (clock == last or inspecting != waiting)
+        answer = reading if inspected and reading != _NONE else alarm
+        if answer != _NONE:
+            return 0, answer
+        now = 0 if clock == last else clock + 1
+        return now, inspecting if now == last else waiting
+
+    steps = "step" if interval == 1 else f"{interval} steps"
+    return _unroll(model, alarms or {}, readings, successor, interval, f"inspect every {steps}")
+
+
+def _unroll(
+    model: Model, alarms: Responses, readings: Responses, successor: _Successor, period: int, method: str
+) -> Controller:
+    """The graph of the nodes that a rule can reach."""
+    answers = np.column_stack([_answers(model, alarms, "alarms"), _answers(model, readings, "readings")])
+    kinds, kind_of = np.unique(answers, axis=0, return_inverse=True)
+    kind_of = kind_of.ravel()
+    limit = min(MAX_NODES, MAX_LINKS // len(model.observations))
+    numbers: dict[_Node, int] = {}
+    nodes: list[_Node] = []
+
+    def number(node: _Node) -> int:
+        if node not in numbers:
+            if max(period, len(nodes) + 1) > limit:
+                raise TooLargeError(f"'{method}' needs over {limit:,} nodes, the limit for this model")
+            numbers[node] = len(nodes)
+            nodes.append(node)
+        return numbers[node]
+
+    before_start = (-1, _NONE)
+    start = number(successor(before_start, _NONE, _NONE))
+    if model.fully_observed:  # the first state is seen, so it can raise an alarm
+        first = np.array([number(successor(before_start, alarm, _NONE)) for alarm, _ in kinds.tolist()])
+    links = [[number(successor(node, *kind)) for kind in kinds.tolist()] for node in nodes]  # `nodes` grows
+    return Controller(
+        [action for _, action in nodes],
+        np.array(links)[:, kind_of],
+        start=one_hot(first[kind_of], len(nodes)) if model.fully_observed else start,
+        nodes=[model.actions[action] + (f"@{clock}" if period > 1 else "") for clock, action in nodes],
+        method=method,
+    )
+
+
+def _answers(model: Model, responses: Responses, what: str) -> Ints:
+    """The action that each observation calls for, if any."""
+    if not isinstance(responses, Mapping):
+        raise InputError(f"{what} must map observations to actions, such as {{'down': 'replace'}}")
+    kind, sets = ("state", model.labels.state_sets) if model.fully_observed else ("observation", {})
+    answers = np.full(len(model.observations), _NONE)
+    for selection, label in responses.items():
+        seen, action = model.observations.select(selection, kind, sets), model.actions.find(label, "action")
+        for clash in np.flatnonzero(seen & (answers != _NONE) & (answers != action))[:1]:
+            raise InputError(
+                f"the {what} answer {model.observations[clash]!r} with both "
+                f"{model.actions[answers[clash]]!r} and {model.actions[action]!r}"
+            )
+        answers[seen] = action
+    return answers
