@@ -1,4 +1,4 @@
-"""Readers and writers for the files of pomdp-solve and SARSOP."""
+"""Readers and writers for models, policies, controllers and bare transition matrices."""
 
 from policycast.formats.files import (
     atomic_write,
@@ -9,6 +9,7 @@ from policycast.formats.files import (
     read_text,
 )
 from policycast.formats.graphs import read_controller, write_controller
+from policycast.formats.matrices import read_matrix
 from policycast.formats.model_reader import read_model
 from policycast.formats.model_writer import write_model
 from policycast.formats.policies import read_policy, write_policy
@@ -20,6 +21,7 @@ __all__ = [
     "check_policy_path",
     "check_writable",
     "read_controller",
+    "read_matrix",
     "read_model",
     "read_policy",
     "read_text",

@@ -16,7 +16,7 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 MODEL_SUFFIXES = (".pomdp", ".mdp")
 POLICY_SUFFIXES = (".alpha", ".policy", ".policyx")
-CONTROLLER_SUFFIXES = (".pg",)
+CONTROLLER_SUFFIXES = (".pg", ".toml", ".json")
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -29,17 +29,22 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _SNIFFED = 4096
 
 
-def read_text(path: FilePath) -> str:
-    """The text of a user's file, whatever its encoding, with every line ending as `\\n`."""
+def read_bytes(path: FilePath) -> bytes:
     file = as_path(path)
     try:
         if file.is_dir():
             raise InputError(f"{file} is a folder, not a file")
-        data = file.read_bytes()
+        return file.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{file}: no such file") from None
     except OSError as error:
         raise InputError(f"cannot read {file}: {error.strerror}") from error
+
+
+def read_text(path: FilePath) -> str:
+    """The text of a user's file, whatever its encoding, with every line ending as `\\n`."""
+    file = as_path(path)
+    data = read_bytes(file)
     try:
         text = _decode(data).rstrip("\x1a")  # the end-of-file mark of DOS
     except UnicodeDecodeError as error:
@@ -79,17 +84,17 @@ def check_writable(path: FilePath) -> None:
 
 def check_model_path(path: FilePath) -> str:
     """The extension of a model file in lower case, refusing any other."""
-    return _known_suffix(path, MODEL_SUFFIXES, "model")
+    return known_suffix(path, MODEL_SUFFIXES, "model")
 
 
 def check_policy_path(path: FilePath) -> str:
     """The extension of a policy file in lower case, refusing any other."""
-    return _known_suffix(path, POLICY_SUFFIXES, "policy")
+    return known_suffix(path, POLICY_SUFFIXES, "policy")
 
 
 def check_controller_path(path: FilePath) -> str:
     """The extension of a policy graph file in lower case, refusing any other."""
-    return _known_suffix(path, CONTROLLER_SUFFIXES, "policy graph")
+    return known_suffix(path, CONTROLLER_SUFFIXES, "policy graph")
 
 
 def as_path(path: FilePath) -> Path:
@@ -102,7 +107,7 @@ def as_path(path: FilePath) -> Path:
     return Path(os.path.expanduser(name))
 
 
-def _known_suffix(path: FilePath, known: Sequence[str], what: str) -> str:
+def known_suffix(path: FilePath, known: Sequence[str], what: str) -> str:
     suffix = as_path(path).suffix.lower()
     if suffix not in known:
         raise InputError(f"{path}: the name of a {what} file must end in {' or '.join(known)}")

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from policycast.formats.files import FilePath, atomic_write, check_policy_path, read_text
+from policycast.formats.files import FilePath, as_path, atomic_write, check_policy_path, read_text
 from policycast.formats.policy_xml import FileVector, xml_lines, xml_vectors
 from policycast.formats.words import (
     WordError,
+    action_index,
     counted,
     fault,
     finite_numbers,
@@ -25,15 +26,14 @@ from policycast_solvers.policy import AlphaPolicy
 
 
 def read_policy(path: FilePath, model: Model | None = None) -> AlphaPolicy:
-    """Read an `.alpha` or SARSOP `.policy` file.
+    """Read an `.alpha` or SARSOP `.policy` file. Its content decides which it is.
 
     With `model`, the vectors' lengths and actions are checked against it, and actions may be names.
     """
     if not isinstance(model, Model | None):
         raise InputError(f"expected the policy's Model, but got {type(model).__name__}")
-    suffix = check_policy_path(path)
     text = read_text(path)
-    vectors = list(_alpha_vectors(path, text)) if suffix == ".alpha" else xml_vectors(path, text)
+    vectors = xml_vectors(path, text) if text.lstrip().startswith("<") else list(_alpha_vectors(path, text))
     if not vectors:
         raise InputError(f"{path} holds no vectors")
     states = len(model.states) if model else len(vectors[0].rewards)
@@ -44,7 +44,7 @@ def read_policy(path: FilePath, model: Model | None = None) -> AlphaPolicy:
             message = f"this vector has {counted(len(vector.rewards), 'number')}, but {wanted}"
             raise fault(path, vector.line, message)
         try:
-            actions.append(_action(vector.action, model))
+            actions.append(action_index(vector.action, model))
         except InputError as error:
             raise fault(path, vector.action_line, str(error)) from None
     return AlphaPolicy(0.0 - np.array([vector.rewards for vector in vectors]), actions)
@@ -66,20 +66,21 @@ def write_policy(policy: AlphaPolicy, path: FilePath) -> None:
         stream.writelines(lines)
 
 
-def _action(word: str, model: Model | None) -> int:
-    """Solvers write indices, so digits are an index even if some action has them as its name."""
-    if model:
-        return model.actions.find(int(word) if is_index(word) else word, "action")
-    if not is_index(word):
-        raise InputError(f"the action {quoted(word)} is no index; to read action names, give the model")
-    return int(word)
-
-
 def _alpha_vectors(path: FilePath, text: str) -> Iterator[FileVector]:
     for (action_line, words), *rows in _alpha_records(text):
+        if words[0].startswith("{"):
+            raise InputError(
+                f"{path} is JSON or has the layout of early SARSOP and ZMDP versions, "
+                "but a policy must be an .alpha file or SARSOP's XML"
+            )
         if len(words) != 1:
             found = quoted(" ".join(words))
-            raise fault(path, action_line, f"expected an action alone on its line, but found {found}")
+            hint = (
+                "; this is a policy graph (--graph)"
+                if as_path(path).suffix.lower() in (".pg", ".toml")
+                else ""
+            )
+            raise fault(path, action_line, f"expected an action alone on its line, but found {found}{hint}")
         if not rows:
             raise fault(path, action_line, f"expected a line of numbers after the action {quoted(words[0])}")
         parts = []

@@ -11,7 +11,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.expatreader import DefusedExpatParser
 
 from policycast.formats.files import FilePath
-from policycast.formats.words import counted, fault, finite_numbers, is_index, place, quoted, worded_lines
+from policycast.formats.words import counted, fault, finite_numbers, is_index, place, quoted
 from policycast_solvers.arrays import Floats
 from policycast_solvers.errors import InputError, TooLargeError
 
@@ -35,14 +35,6 @@ class FileVector(NamedTuple):
 
 
 def xml_vectors(path: FilePath, text: str) -> list[FileVector]:
-    if not text.lstrip().startswith("<"):
-        line, words = next(worded_lines(text), (1, [""]))
-        if words[0].startswith("{"):
-            raise InputError(
-                f"{path} has the layout of early SARSOP and ZMDP versions, which is not supported; "
-                "solve again to get an XML policy"
-            )
-        raise fault(path, line, f"expected SARSOP's XML, but found {quoted(words[0])}; is it an .alpha file?")
     # The text is decoded already, so its declared encoding no longer applies.
     if declaration := _DECLARATION.match(text):
         text = "\n" * declaration[0].count("\n") + text[declaration.end() :]

@@ -14,6 +14,7 @@ HEADERS = ("discount", "values", "states", "actions", "observations")
 STARTS = ("start", "start include", "start exclude")
 ENTRIES = ("T", "O", "R")
 _KEYWORDS = (*HEADERS, *STARTS, *ENTRIES)
+_BY_LOWER_CASE = {keyword.lower(): keyword for keyword in _KEYWORDS}
 _SIGNS = ("+", "-")
 _UNSIGNED = re.compile(r"\.?\d")
 
@@ -82,10 +83,12 @@ class Source:
             if colon == 0 or (colon >= 2 and words[colon - 2] == ":"):
                 continue
             begin = colon - 1
-            if begin and words[begin] in ("include", "exclude") and words[begin - 1] == "start":
-                begin -= 1
-            keyword = " ".join(words[begin:colon])
-            if keyword not in _KEYWORDS:
+            keyword: str | None = words[begin]
+            if keyword not in ENTRIES:
+                if begin and " ".join(words[begin - 1 : colon]).lower() in STARTS:
+                    begin -= 1
+                keyword = _BY_LOWER_CASE.get(" ".join(words[begin:colon]).lower())
+            if keyword is None:
                 raise self._unknown_keyword(begin)
             yield keyword, begin, colon + 1
 

@@ -9,6 +9,7 @@ import numpy as np
 from policycast.formats.files import FilePath
 from policycast_solvers.arrays import Floats
 from policycast_solvers.errors import InputError
+from policycast_solvers.model import Model
 
 _COMMENT = re.compile(r"#[^\n]*")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
@@ -48,6 +49,15 @@ def worded_lines(text: str) -> Iterator[tuple[int, list[str]]]:
 
 def is_index(word: str) -> bool:
     return word.isascii() and word.isdigit() and len(word) < 19
+
+
+def action_index(word: str, model: Model | None) -> int:
+    """Solvers write indices, so digits are an index even if some action has them as its name."""
+    if model:
+        return model.actions.find(int(word) if is_index(word) else word, "action")
+    if not is_index(word):
+        raise InputError(f"the action {quoted(word)} is no index; to read action names, give the model")
+    return int(word)
 
 
 def is_number(word: str) -> bool:

@@ -1,0 +1,77 @@
+"""A bare matrix in NumPy's `.npy` or `.npz` format. Nothing is ever unpickled."""
+
+import io
+import math
+import zipfile
+import zlib
+from tokenize import TokenError
+from typing import IO, Any
+
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+from scipy import sparse
+
+from policycast.formats.files import FilePath, read_bytes
+from policycast.formats.matrix_file import FileMatrix, check_shape
+from policycast_solvers.arrays import ArrayInput
+from policycast_solvers.errors import InputError, TooLargeError
+
+MAX_UNPACKED_BYTES = 2 << 30
+# What NumPy, SciPy and zipfile raise on a damaged file.
+_DAMAGE = (
+    *(ValueError, TypeError, LookupError, AttributeError, OverflowError, SyntaxError, TokenError),
+    *(EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error),
+)
+
+
+def numpy_matrix(path: FilePath) -> FileMatrix:
+    """An archive holds one matrix, dense or sparse, and may name the states in an array `states`."""
+    data = read_bytes(path)
+    try:
+        if data.startswith(npy.MAGIC_PREFIX):
+            matrix, names = _array(io.BytesIO(data), len(data)), None
+        elif data.startswith(b"PK"):
+            matrix, names = _unpacked(data)
+        else:
+            raise InputError("this is no NumPy file; if it is text, name it .csv")
+    except (InputError, TooLargeError) as error:
+        raise type(error)(f"{path}: {error}") from None
+    except _DAMAGE as error:
+        raise InputError(f"{path} is damaged or cut short: {error}") from None
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(f"{path}: expected real numbers, but the array holds {matrix.dtype}")
+    check_shape(str(path), matrix.shape, matrix.size)
+    return FileMatrix(matrix, names)
+
+
+def _array(stream: IO[bytes], size: int) -> NDArray[Any]:
+    header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = header(stream)
+    if dtype.hasobject:
+        raise InputError("it holds pickled Python objects, which are unsafe to load; save numbers or text")
+    if math.prod(shape) * max(dtype.itemsize, 1) > size:
+        raise ValueError(f"an array of shape {shape} does not fit in {size:,} bytes")
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
+
+
+def _unpacked(data: bytes) -> tuple[ArrayInput, list[str] | None]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+        if (size := sum(member.file_size for member in members)) > MAX_UNPACKED_BYTES:
+            raise TooLargeError(f"it unpacks to {size:,} bytes; the limit is {MAX_UNPACKED_BYTES:,}")
+        arrays = {}
+        for member in members:
+            with archive.open(member) as stream:
+                arrays[member.filename.removesuffix(".npy")] = _array(stream, member.file_size)
+    names = arrays.pop("states").astype(str).ravel().tolist() if "states" in arrays else None
+    if {"format", "shape", "data"} <= arrays.keys():
+        matrix = sparse.load_npz(io.BytesIO(data))
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)  # SciPy's compiled code trusts the indices
+        return matrix, names
+    matrices = [array for array in arrays.values() if array.ndim >= 2]
+    if len(matrices) != 1:
+        held = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+        raise InputError(f"expected exactly one matrix, but it holds {held or 'none'}")
+    return matrices[0], names

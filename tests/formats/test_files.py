@@ -1,0 +1,46 @@
+import pytest
+
+from formats_support import refusal, saved
+from policycast.formats import atomic_write, check_writable, read_text
+
+
+def test_an_interrupted_write_leaves_the_old_file_whole(tmp_path):
+    path = saved(tmp_path, "out.txt", "old")
+
+    def interrupted():
+        with atomic_write(path) as stream:
+            stream.write("new")
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_writing_keeps_links_and_permissions(tmp_path):
+    path, link = saved(tmp_path, "out.txt", "old"), tmp_path / "link.txt"
+    path.chmod(0o640)
+    link.symlink_to(path)
+    with atomic_write(link) as stream:
+        stream.write("new")
+    assert link.is_symlink()
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o640)
+
+
+def test_writing_creates_folders_but_checking_does_not(tmp_path):
+    path = tmp_path / "a" / "b" / "out.txt"
+    check_writable(path)
+    assert not list(tmp_path.iterdir())
+    with atomic_write(path) as stream:
+        stream.write("new")
+    assert path.read_text() == "new"
+
+
+def test_bad_paths_are_refused(tmp_path):
+    file = saved(tmp_path, "file", "x")
+    assert "it is a folder" in refusal(check_writable, tmp_path)
+    assert "is a file, not a folder" in refusal(check_writable, file / "out.txt")
+    assert "is a folder" in refusal(read_text, tmp_path)
+    assert "no such file" in refusal(read_text, tmp_path / "absent")
+    assert "expected a file name" in refusal(read_text, 3)
