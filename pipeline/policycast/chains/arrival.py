@@ -1,0 +1,52 @@
+"""The probability of ever entering a set, from every state."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from policycast_solvers.arrays import SMALLEST_FLOAT, Mask, Sparse
+from policycast_solvers.linear import Accuracy, Solved, System, can_reach
+
+
+@dataclass(frozen=True, eq=False)
+class Arrival:
+    """Entering `target`, without first entering `avoiding`. A state in both counts as the target."""
+
+    matrix: Sparse
+    target: Mask
+    avoiding: Mask | None = None
+
+    @cached_property
+    def hopeless(self) -> Mask:
+        return ~can_reach(self.matrix, self.target, self.avoiding)
+
+    @cached_property
+    def certain(self) -> Mask:
+        return ~can_reach(self.matrix, self.hopeless, avoiding=self.target)
+
+    @cached_property
+    def doubtful(self) -> Mask:
+        return ~(self.hopeless | self.certain)
+
+    @cached_property
+    def system(self) -> System:
+        """Graph search has settled the 0s and 1s, which leaves a nonsingular system."""
+        return System(self.matrix, self.doubtful)
+
+    @cached_property
+    def probability(self) -> Solved:
+        return self._ending_in(self.certain)
+
+    @cached_property
+    def complement(self) -> Solved:
+        """The probability of never arriving, found without subtracting from 1."""
+        return self._ending_in(self.hopeless)
+
+    def _ending_in(self, states: Mask) -> Solved:
+        if not self.doubtful.any():
+            return Solved(states.astype(np.float64), Accuracy())
+        solved = self.system.solve(self.matrix @ states)
+        return Solved(
+            np.where(self.doubtful, np.clip(solved.values, SMALLEST_FLOAT, 1.0), states), solved.accuracy
+        )

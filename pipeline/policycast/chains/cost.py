@@ -1,0 +1,186 @@
+"""The distribution of the total cost or reward."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from policycast.chains.forecast import Analysis, Figure, Forecast, kept_target
+from policycast.chains.long_run import ClosedClasses
+from policycast.chains.marginals import step_costs
+from policycast.chains.moments import Moments
+from policycast.chains.powers import check_steps
+from policycast_solvers.arrays import ArrayInput, Floats, Mask, as_count, as_floats, entry_rows
+from policycast_solvers.chain import Chain, check_chain
+from policycast_solvers.errors import InputError, UndefinedError
+from policycast_solvers.labels import Target
+from policycast_solvers.linear import Accuracy, can_reach
+from policycast_solvers.model import checked_discount
+
+_NO_DRIFT = 1e-9  # of the mean size of a step's cost
+_NO_SPREAD = 1e-13  # of the mean
+_PASSES_PER_STEP = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Fates:
+    """The states where an undiscounted sum has ended, and those from which it may run away or swing."""
+
+    ended: Mask
+    rising: Mask
+    falling: Mask
+    swinging: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class _Totals(Analysis):
+    discount: float
+    horizon: int | None
+    until: Target | None
+    terminal: Floats  # by the model's state
+
+    @cached_property
+    def stops(self) -> Mask:
+        return np.zeros(len(self.chain), dtype=bool) if self.until is None else self.chain.mask(self.until)
+
+    @cached_property
+    def fates(self) -> _Fates:
+        """A closed class without a stop goes on paying for ever, at its long-run rate."""
+        nowhere = np.zeros(len(self.chain), dtype=bool)
+        if self.discount < 1 or self.horizon is not None:
+            return _Fates(nowhere, nowhere, nowhere, nowhere)
+        classes, costs = ClosedClasses(self.chain), step_costs(self.chain)
+        rows = entry_rows(costs.outcomes) if costs.by_outcome else np.arange(len(self.chain))
+        gains, loses = (
+            np.bincount(rows[side], minlength=len(self.chain)) @ classes.members > 0
+            for side in (costs.values > 0, costs.values < 0)
+        )
+        endless = self.stops @ classes.members == 0
+        drift = 1.0 * gains - 1.0 * loses
+        if (mixed := endless & gains & loses).any():
+            rates, sizes = classes.laws @ costs.expected, classes.laws @ abs(costs.expected)
+            drift[mixed] = np.where(abs(rates) > _NO_DRIFT * sizes, np.sign(rates), 0.0)[mixed]
+        rising, falling, swinging = (
+            can_reach(self.chain.matrix, classes.members @ (endless & kind) > 0, avoiding=self.stops)
+            for kind in (drift > 0, drift < 0, mixed & (drift == 0))
+        )
+        return _Fates(classes.members @ (endless & ~gains & ~loses) > 0, rising, falling, swinging)
+
+    @cached_property
+    def moments(self) -> Moments:
+        fates, final = self.fates, self.chain.state_shares @ self.terminal
+        active = ~(self.stops | fates.ended | fates.rising | fates.falling | fates.swinging)
+        if self.horizon is None:
+            final = np.where(self.stops, final, 0.0)
+        return Moments(self.chain.matrix, step_costs(self.chain), active, final, self.discount, self.horizon)
+
+
+class TotalCost(Forecast[_Totals]):
+    """The sum of the costs along a run, or of the rewards if the model speaks of rewards."""
+
+    @property
+    def mean(self) -> Figure:
+        return self.moment(1)
+
+    @property
+    def std(self) -> Figure:
+        """The standard deviation: infinite if the mean is."""
+        return self._figure(np.where(self._runaway == 0, self._spread, np.inf))
+
+    @property
+    def skewness(self) -> Figure:
+        """Raises `UndefinedError` if the total is infinite, or the same on every run."""
+        if self._runaway.any():
+            raise UndefinedError("the total is infinite, so it has no skewness")
+        moments = self._analysis.moments
+        noise = (_NO_SPREAD + moments.accuracy(1).iteration_error) * abs(self._weights @ moments.raw(1))
+        if (self._spread <= noise).any():
+            raise UndefinedError("the total does not vary beyond rounding, so it has no skewness")
+        return self._figure(moments.central(3, self._weights) / self._spread**2 / self._spread)
+
+    @property
+    def accuracy(self) -> Accuracy:
+        """Of the systems behind the mean and the standard deviation."""
+        return self._analysis.moments.accuracy(2)
+
+    def moment(self, order: int) -> Figure:
+        """The mean of the total to the power `order`."""
+        order = as_count(order, "the order", 1)
+        values = self._weights @ self._analysis.moments.raw(order)
+        return self._figure(np.where(self._runaway == 0, values, np.copysign(np.inf, self._runaway**order)))
+
+    @cached_property
+    def _spread(self) -> Floats:
+        return np.sqrt(np.maximum(self._analysis.moments.central(2, self._weights), 0.0))
+
+    @cached_property
+    def _runaway(self) -> Floats:
+        """The sign of each start's infinite total, or 0 if that is finite."""
+        fates = self._analysis.fates
+        rising, falling = self._touches(fates.rising), self._touches(fates.falling)
+        if (self._touches(fates.swinging) | (rising & falling)).any():
+            raise UndefinedError(
+                "without a discount or a horizon the total has no mean: gains and losses both go on for ever"
+            )
+        return 1.0 * rising - 1.0 * falling
+
+
+def total_cost(
+    chain: Chain,
+    *,
+    horizon: int | None = None,
+    until: Target | None = None,
+    terminal: ArrayInput | None = None,
+    discount: float | None = None,
+) -> TotalCost:
+    """The total cost or reward, in the model's own sense. Step 0 is undiscounted.
+
+    Parameters
+    ----------
+    horizon
+        Pay for steps 0 to `horizon - 1` only.
+    until
+        Stop on entering this target, before paying for its step.
+    terminal
+        What is paid on stopping, at the horizon or in the target: one number, one for each of the
+        model's states, or a mapping from states to numbers.
+    discount
+        The default is the chain's, but 1 with `until`.
+    """
+    check_chain(chain)
+    step_costs(chain)
+    if discount is None:
+        discount = chain.discount if until is None else 1.0
+    discount = checked_discount(discount)
+    if terminal is not None and horizon is None and until is None:
+        raise InputError("terminal values need a horizon or a target to stop in")
+    if horizon is not None:
+        horizon = as_count(horizon, "the horizon")
+        if discount < 1 and horizon > 0 and discount ** min(horizon, 1e300) == 0:
+            horizon = None  # the weight of every later step underflows
+        else:
+            check_steps(chain.matrix, horizon, _PASSES_PER_STEP)
+    until = None if until is None else kept_target(chain, until)
+    return TotalCost._from_start(_Totals(chain, discount, horizon, until, _terminal_values(chain, terminal)))
+
+
+def _terminal_values(chain: Chain, given: ArrayInput | None) -> Floats:
+    states = chain.labels.states
+    values = np.zeros(len(states))
+    if isinstance(given, Mapping):
+        for name, value in given.items():
+            number = as_floats(value, "the terminal values")
+            if number.ndim:
+                raise InputError(f"the terminal value of {name!r} must be one number")
+            values[states.select(name, "state", chain.labels.state_sets)] = number
+    elif given is not None:
+        numbers = as_floats(given, "the terminal values")
+        if numbers.shape not in ((), values.shape):
+            raise InputError(
+                f"the terminal values need one entry per state, {len(states)}, but have shape {numbers.shape}"
+            )
+        values[:] = numbers
+    for state in np.flatnonzero(~np.isfinite(values))[:1]:
+        raise InputError(f"the terminal value of state {states[state]!r} is not a finite number")
+    return values

@@ -1,0 +1,118 @@
+"""What all results share: each is solved for every state of the chain, and then read at a belief."""
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Generic, Self, TypeAlias, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from policycast.chains.joint import located_nodes, pair_chain, pair_weights, sound_pairs
+from policycast.chains.nodes import nodes_from
+from policycast.chains.pairs import pair_keys
+from policycast_solvers.arrays import SMALLEST_FLOAT, ArrayInput, Floats, Ints, Mask, Sparse
+from policycast_solvers.chain import Chain, check_chain
+from policycast_solvers.distributions import as_belief, as_beliefs
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import Target
+
+Figure: TypeAlias = Any  # a float, or after `over` and `by_state` an array with one for each start
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """A question about a chain. Subclasses cache its answers for all the chain's states."""
+
+    chain: Chain
+
+
+_Analysis = TypeVar("_Analysis", bound=Analysis)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Generic[_Analysis]):
+    """An analysis seen from one start or several. Its figures are computed when first read."""
+
+    _analysis: _Analysis
+    _weights: Sparse  # a distribution over the chain's states for each start
+    _single: bool
+
+    @classmethod
+    def _from_start(cls, analysis: _Analysis) -> Self:
+        return cls(analysis, sparse.csr_array(analysis.chain.start[None]), True)
+
+    def at(self, belief: ArrayInput) -> Self:
+        """The same result from another belief: a vector, a state, or a mapping from states to weights."""
+        return self._moved(as_belief(belief, self._analysis.chain.labels.states)[None], single=True)
+
+    def over(self, beliefs: ArrayInput) -> Self:
+        """The same result from each row of `beliefs`. Every figure gains a first axis."""
+        checked = as_beliefs(beliefs, len(self._analysis.chain.labels.states))
+        if not len(checked):
+            raise InputError("the list of beliefs is empty")
+        return self._moved(checked, single=False)
+
+    def by_state(self) -> Self:
+        """The same result from each state of the chain. Every figure gains a first axis."""
+        return type(self)(self._analysis, sparse.eye_array(len(self._analysis.chain), format="csr"), False)
+
+    def __repr__(self) -> str:
+        starts = "one start" if self._single else f"{self._weights.shape[0]} starts"
+        return f"{type(self).__name__}({starts} on {self._analysis.chain!r})"
+
+    def _moved(self, beliefs: Floats, single: bool) -> Self:
+        analysis = self._analysis
+        chain, weights = _covering(analysis.chain, beliefs)
+        if chain is not analysis.chain:
+            analysis = dataclasses.replace(analysis, chain=chain)
+        return type(self)(analysis, weights, single)
+
+    def _figure(self, values: Floats) -> Figure:
+        if not self._single:
+            return values
+        return float(values[0]) if values.ndim == 1 else values[0]
+
+    def _touches(self, states: Mask) -> Mask:
+        """Which starts give any weight to `states`."""
+        return self._weights @ states > 0
+
+    def _chance(self, chances: Floats) -> Floats:
+        """The average of probabilities, exactly 0 or 1 only where every one of them is."""
+        mixed = np.clip(self._weights @ chances, SMALLEST_FLOAT, 1.0)
+        return np.where(self._touches(chances > 0), np.where(self._touches(chances < 1), mixed, 1.0), 0.0)
+
+
+def kept_target(chain: Chain, target: Target) -> Target:
+    """A checked copy of a target, since results read it later and the caller's may change by then."""
+    check_chain(chain)
+    if isinstance(target, Iterable) and not isinstance(target, str):
+        target = chain.labels.resolve(target)[1]
+    chain.mask(target)
+    return target
+
+
+def _covering(chain: Chain, beliefs: Floats) -> tuple[Chain, Sparse]:
+    """The beliefs as weights on the chain's states, or on a new chain's if they lead outside it."""
+    model, controller = chain.model, chain.controller
+    if model is None or controller is None:
+        return chain, sparse.csr_array(beliefs)
+    weights = located_nodes(model, controller, beliefs)
+    if chain.state_of is not None:
+        weights = pair_weights(model, controller, beliefs, weights)
+    if not np.isin(weights.indices, _keys(chain)).all():
+        if chain.state_of is None:
+            chain = nodes_from(model, controller, weights, whole=False)
+        else:
+            chain = pair_chain(model, controller, sound_pairs(model, controller, weights.indices), weights)
+    columns = np.searchsorted(_keys(chain), weights.indices)
+    return chain, sparse.csr_array((weights.data, columns, weights.indptr), shape=(len(beliefs), len(chain)))
+
+
+def _keys(chain: Chain) -> Ints:
+    assert chain.model is not None
+    assert chain.controller is not None
+    assert chain.node_of is not None
+    if chain.state_of is None:
+        return chain.node_of
+    return pair_keys(chain.model, chain.controller, chain.state_of, chain.node_of)

@@ -1,0 +1,157 @@
+"""The joint chain of a model and a policy graph, and the node in which the graph starts."""
+
+import numpy as np
+from scipy import sparse
+
+from policycast.chains.pairs import Pairs, every_node, explore, pair_keys, refuse
+from policycast_solvers.arrays import (
+    SMALLEST_FLOAT,
+    ArrayInput,
+    Floats,
+    Ints,
+    Sparse,
+    as_sparse,
+    entry_rows,
+    one_hot,
+    ranges,
+)
+from policycast_solvers.chain import Chain, controlled_chain
+from policycast_solvers.controller import Controller, check_controller
+from policycast_solvers.distributions import RowChecker, as_belief
+from policycast_solvers.errors import InputError
+from policycast_solvers.linear import System, can_reach, distances
+from policycast_solvers.model import Model, require_discount
+
+_TIE = 1e-12
+_BATCH_ENTRIES = 4_000_000
+
+
+def joint_chain(model: Model, controller: Controller, *, whole: bool = False) -> Chain:
+    """The Markov chain on (state, node) pairs of someone who follows `controller` in `model`.
+
+    Parameters
+    ----------
+    whole
+        Keep every pair, not only those that the start can reach. Pairs that lead to a missing link or
+        a forbidden action are left out. If an MDP's graph has a start for each state, these are the
+        pairs that any state can reach.
+    """
+    check_inputs(model, controller)
+    start = pair_weights(model, controller, model.start[None], first_nodes(model, controller))
+    seeds = start.indices
+    if whole and controller.start is not None and controller.start.shape[0] > 1:
+        seeds = pair_keys(model, controller, entry_rows(controller.start), controller.start.indices)
+    elif whole:
+        seeds = every_node(model, controller, np.arange(len(model.states)))
+    pairs = explore(model, controller, seeds)
+    if pairs.faulty.any():
+        keys = pair_keys(model, controller, pairs.states, pairs.nodes)
+        reachable = distances(pairs.matrix, np.isin(keys, start.indices)) >= 0
+        if (pairs.faulty & reachable).any():
+            refuse(model, controller, pairs, reachable)
+        pairs = explore(model, controller, keys[~can_reach(pairs.matrix, pairs.faulty)])
+    return pair_chain(model, controller, pairs, start)
+
+
+def node_values(model: Model, controller: Controller) -> Floats:
+    """The exact discounted value by (node, state), in the model's own sense."""
+    check_inputs(model, controller)
+    require_discount(model.discount, "the value of a graph's nodes")
+    return _node_values(model, controller, np.arange(len(model.states)), "")
+
+
+def best_start(model: Model, controller: Controller, belief: ArrayInput | None = None) -> int:
+    """The node whose exact value is best at a belief, by default the model's start. Ties go to the first."""
+    check_inputs(model, controller)
+    checked = model.start if belief is None else as_belief(belief, model.states)
+    return int(_best_nodes(model, controller, checked[None])[0])
+
+
+def check_inputs(model: Model, controller: Controller) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"expected a Model, but got {type(model).__name__}")
+    check_controller(model, controller)
+
+
+def first_nodes(model: Model, controller: Controller) -> Sparse:
+    """The graph's own start, or else its best node."""
+    if controller.start is not None:
+        return controller.start
+    return one_hot(_best_nodes(model, controller, model.start[None]), len(controller))
+
+
+def located_nodes(model: Model, controller: Controller, beliefs: Floats) -> Sparse:
+    """Weights on the first node: a row for each belief, or for each state if `starts_by_state`."""
+    if starts_by_state(controller):
+        return controller.start
+    if controller.locate is not None:
+        weights = as_sparse(controller.locate(beliefs), "what the graph's `locate` returns")
+        if weights.shape != (len(beliefs), len(controller)):
+            raise InputError(
+                f"the graph's `locate` must return shape {(len(beliefs), len(controller))} (belief, node), "
+                f"but returned {weights.shape}"
+            )
+        checker = RowChecker()
+        checker.normalise(weights, "locate", lambda row: f"what `locate` returns for belief {row}")
+        checker.finish()
+        return weights
+    if controller.start is not None:
+        return controller.start[np.zeros(len(beliefs), dtype=np.int64)]
+    return one_hot(_best_nodes(model, controller, beliefs), len(controller))
+
+
+def starts_by_state(controller: Controller) -> bool:
+    return controller.start is not None and controller.start.shape[0] > 1
+
+
+def pair_weights(model: Model, controller: Controller, beliefs: Floats, nodes: Sparse) -> Sparse:
+    """The probability of each pair's key at step 0, with a row for each belief."""
+    rows, states = np.nonzero(beliefs)
+    sources = states if starts_by_state(controller) else rows
+    lengths = np.diff(nodes.indptr)[sources]
+    entries = ranges(nodes.indptr[sources], lengths)
+    weights = np.maximum(np.repeat(beliefs[rows, states], lengths) * nodes.data[entries], SMALLEST_FLOAT)
+    keys = pair_keys(model, controller, np.repeat(states, lengths), nodes.indices[entries])
+    shape = (len(beliefs), len(model.states) * len(controller))
+    return sparse.csr_array((weights, (np.repeat(rows, lengths), keys)), shape=shape)
+
+
+def pair_chain(model: Model, controller: Controller, pairs: Pairs, weights: Sparse) -> Chain:
+    """The chain on `pairs` that starts with the first row of `weights`."""
+    start = np.zeros(len(pairs.states))
+    keys, first = pair_keys(model, controller, pairs.states, pairs.nodes), slice(weights.indptr[1])
+    start[np.searchsorted(keys, weights.indices[first])] = weights.data[first]
+    return controlled_chain(model, controller, pairs.matrix, start, pairs.costs, pairs.states, pairs.nodes)
+
+
+def sound_pairs(model: Model, controller: Controller, seeds: Ints, note: str = "") -> Pairs:
+    """The pairs that follow `seeds`, refusing a graph that can go wrong among them."""
+    pairs = explore(model, controller, seeds)
+    if pairs.faulty.any():
+        refuse(model, controller, pairs, pairs.faulty, note)
+    return pairs
+
+
+def _node_values(model: Model, controller: Controller, states: Ints, note: str) -> Floats:
+    seeds = every_node(model, controller, states)
+    pairs = sound_pairs(model, controller, seeds, note)
+    everywhere = np.ones(len(pairs.states), dtype=bool)
+    values = System(pairs.matrix, everywhere, model.discount).solve(pairs.costs.expected).values
+    keys = pair_keys(model, controller, pairs.states, pairs.nodes)
+    return values[np.searchsorted(keys, seeds)].reshape(len(controller), len(states))
+
+
+def _best_nodes(model: Model, controller: Controller, beliefs: Floats) -> Ints:
+    best = np.zeros(len(beliefs), dtype=np.int64)
+    if len(controller) == 1:
+        return best
+    require_discount(model.discount, "choosing the best node of a graph that has no start")
+    states = np.flatnonzero(beliefs.any(axis=0))
+    note = " (the graph has no start, so it may begin in any node)"
+    costs = model.sign * _node_values(model, controller, states, note)
+    batch = max(1, _BATCH_ENTRIES // len(controller))
+    for first in range(0, len(beliefs), batch):
+        scores = beliefs[first : first + batch, states] @ costs.T
+        least = scores.min(axis=1, keepdims=True)
+        best[first : first + batch] = (scores <= least + _TIE * abs(least)).argmax(axis=1)
+    return best

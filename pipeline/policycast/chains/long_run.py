@@ -1,0 +1,126 @@
+"""The share of time that a chain spends in each state in the long run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from policycast.chains.forecast import Analysis
+from policycast.chains.marginals import Marginals, check_table
+from policycast.chains.structure import structure
+from policycast_solvers.arrays import SMALLEST_FLOAT, Floats, Ints, Sparse, as_count, one_hot
+from policycast_solvers.chain import Chain, check_chain
+from policycast_solvers.errors import InputError, PrecisionError
+from policycast_solvers.linear import Accuracy, Solved, System
+
+_GUESSING_STEPS = 8
+_LONG_SIGHTED = 1 - 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedClasses(Analysis):
+    """The closed classes, in the order that `structure` gives them, and the stationary law of each."""
+
+    @cached_property
+    def class_of(self) -> Ints:
+        """The closed class of each state, or -1."""
+        found = structure(self.chain)
+        return np.where(found.closed, np.cumsum(found.closed) - 1, -1)[found.class_of]
+
+    @cached_property
+    def members(self) -> Sparse:
+        return one_hot(self.class_of, int(self.class_of.max()) + 1)
+
+    @cached_property
+    def stationary(self) -> Solved:
+        """Every class's law, side by side in one vector."""
+        matrix, recurrent = self.chain.matrix, self.class_of >= 0
+        guess = recurrent.astype(np.float64)
+        for _ in range(_GUESSING_STEPS):
+            guess = guess + guess @ matrix
+        try:
+            return self._between_returns(guess)
+        except PrecisionError:
+            # The guess fell on a state so rare that the visits between its returns overflow.
+            visits = System(matrix, recurrent, _LONG_SIGHTED).solve(np.ones(len(guess)), transposed=True)
+            return self._between_returns(visits.values)
+
+    @cached_property
+    def laws(self) -> Sparse:
+        """A row for each class."""
+        return (self.members * self.stationary.values[:, None]).T.tocsr()
+
+    @cached_property
+    def transient(self) -> System:
+        return System(self.chain.matrix, self.class_of < 0)
+
+    def _between_returns(self, guess: Floats) -> Solved:
+        """A law is proportional to the visits between two returns to one state, best a frequent one."""
+        recurrent = np.flatnonzero(self.class_of >= 0)
+        classes = self.class_of[recurrent]
+        heaviest = np.zeros(self.members.shape[1])
+        np.maximum.at(heaviest, classes, guess[recurrent])
+        candidates = recurrent[guess[recurrent] == heaviest[classes]]
+        roots = np.zeros(len(guess))
+        roots[candidates[np.unique(self.class_of[candidates], return_index=True)[1]]] = 1.0
+        system = System(self.chain.matrix, (self.class_of >= 0) & (roots == 0))
+        solved = system.solve(roots @ self.chain.matrix, transposed=True)
+        visits = solved.values + roots
+        totals = np.bincount(classes, visits[recurrent])
+        if not np.isfinite(totals).all():
+            raise PrecisionError("the long-run probabilities span more than a floating-point number can")
+        visits[recurrent] = np.maximum(visits[recurrent] / totals[classes], SMALLEST_FLOAT)
+        return Solved(visits, solved.accuracy + solved.accuracy)
+
+
+class LongRun(Marginals[ClosedClasses]):
+    """Time averages, which exist for reducible and periodic chains too."""
+
+    @property
+    def class_probabilities(self) -> Floats:
+        """The probability of ending in each closed class."""
+        return self._figure(self._endings.values.copy())
+
+    def in_class(self, index: int) -> "LongRun":
+        """The stationary law of one closed class, numbered as in `class_probabilities`."""
+        count = self._analysis.members.shape[1]
+        if as_count(index, "the class") >= count:
+            raise InputError(f"there is no closed class {index}: they run from 0 to {count - 1}")
+        return LongRun(self._analysis, self._analysis.laws[[int(index)]], True)
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return self._analysis.stationary.accuracy + self._endings.accuracy
+
+    def _expect(self, table: Sparse) -> Floats:
+        check_table(self._weights.shape[0], table.shape[1])
+        return self._endings.values @ (self._analysis.laws @ table)
+
+    @cached_property
+    def _endings(self) -> Solved:
+        """Solve once for each start or once for each class, whichever is fewer."""
+        classes, weights = self._analysis, self._weights
+        starts, count = weights.shape[0], classes.members.shape[1]
+        check_table(starts, count)
+        if count == 1:
+            return Solved(np.ones((starts, 1)), Accuracy())
+        endings, worst = (weights @ classes.members).toarray(), Accuracy()
+        if not self._touches(classes.class_of < 0).any():
+            return Solved(endings, worst)
+        entering: Sparse = sparse.csc_array(classes.chain.matrix @ classes.members)
+        for index in range(min(starts, count)):
+            if starts <= count:
+                solved = classes.transient.solve(weights[[index]].toarray()[0], transposed=True)
+                endings[index] += solved.values @ entering
+            else:
+                solved = classes.transient.solve(entering[:, [index]].toarray()[:, 0])
+                endings[:, index] += weights @ solved.values
+            worst = max(worst, solved.accuracy)
+        return Solved(endings / endings.sum(axis=1, keepdims=True), worst)
+
+
+def long_run(chain: Chain) -> LongRun:
+    """The share of steps spent in each state, node and action, averaged over an endless run."""
+    check_chain(chain)
+    return LongRun._from_start(ClosedClasses(chain))

@@ -1,0 +1,119 @@
+"""A distribution over a chain's states, summed by the model's states, the graph's nodes and the actions."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from policycast.chains.forecast import Analysis, Figure, Forecast
+from policycast.chains.powers import advanced
+from policycast_solvers.arrays import Floats, Sparse, as_count, one_hot
+from policycast_solvers.chain import Chain, ChainCosts, check_chain
+from policycast_solvers.errors import InputError, TooLargeError
+from policycast_solvers.labels import Target
+
+_MAX_TABLE_ENTRIES = 100_000_000
+
+_Analysis = TypeVar("_Analysis", bound=Analysis)
+
+
+class Marginals(Forecast[_Analysis]):
+    """The figures that every distribution over the chain's states has."""
+
+    def _expect(self, table: Sparse) -> Floats:
+        """The mean of each column of `table`, from each start."""
+        raise NotImplementedError
+
+    @property
+    def distribution(self) -> Floats:
+        """The probability of each of the chain's own states."""
+        return self._figure(self._expect(sparse.eye_array(len(self._analysis.chain), format="csr")))
+
+    @property
+    def states(self) -> dict[str, Figure]:
+        """The probability of each of the model's states."""
+        chain = self._analysis.chain
+        return self._named(chain.labels.states, chain.state_shares)
+
+    @property
+    def nodes(self) -> dict[str, Figure]:
+        """The probability of each node. A bare chain has none."""
+        chain = self._analysis.chain
+        if chain.controller is None or chain.node_of is None:
+            return {}
+        return self._named(chain.controller.nodes, one_hot(chain.node_of, len(chain.controller)))
+
+    @property
+    def actions(self) -> dict[str, Figure]:
+        """The probability of each action. A bare chain has none."""
+        chain = self._analysis.chain
+        if chain.action_of is None:
+            return {}
+        return self._named(chain.labels.actions, one_hot(chain.action_of, len(chain.labels.actions)))
+
+    @property
+    def sets(self) -> dict[str, Figure]:
+        """The probability of each named set of states, and as `action:NAME` of each set of actions."""
+        labels = self._analysis.chain.labels
+        names = [*labels.state_sets, *(f"action:{name}" for name in labels.action_sets)]
+        return {name: self.probability(name) for name in names}
+
+    @property
+    def cost_per_step(self) -> Figure:
+        """The mean cost or reward of a step, undiscounted."""
+        return self._figure(self._mean(step_costs(self._analysis.chain).expected))
+
+    def probability(self, target: Target) -> Figure:
+        """Of being in `target`: states, named sets, or `action:NAME`."""
+        chain = self._analysis.chain
+        kind, chosen = chain.labels.resolve(target)
+        shares = chosen[chain.action_of] if kind == "actions" else chain.state_shares @ chosen
+        return self._figure(np.minimum(self._mean(shares.astype(np.float64)), 1.0))
+
+    def _mean(self, values: Floats) -> Floats:
+        return self._expect(sparse.csr_array(values[:, None]))[:, 0]
+
+    def _named(self, names: Iterable[str], table: Sparse) -> dict[str, Figure]:
+        shares = np.minimum(self._expect(table), 1.0)
+        return dict(zip(names, shares[0].tolist() if self._single else shares.T, strict=True))
+
+
+def step_costs(chain: Chain) -> ChainCosts:
+    if chain.step_costs is None:
+        raise InputError("this chain has no costs; give Chain its costs or rewards")
+    return chain.step_costs
+
+
+def check_table(rows: int, columns: int) -> None:
+    if rows * columns > _MAX_TABLE_ENTRIES:
+        raise TooLargeError(
+            f"the answer needs a table of {rows:,} by {columns:,} numbers; the limit is "
+            f"{_MAX_TABLE_ENTRIES:,} in all, so ask for fewer starts at a time"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Steps(Analysis):
+    steps: int
+
+
+class Distribution(Marginals[_Steps]):
+    """Where the chain is after a number of steps."""
+
+    def _expect(self, table: Sparse) -> Floats:
+        check_table(self._weights.shape[0], table.shape[1])
+        return self._laws @ table
+
+    @cached_property
+    def _laws(self) -> Floats:
+        check_table(*self._weights.shape)
+        return advanced(self._analysis.chain.matrix, self._weights.toarray(), self._analysis.steps)
+
+
+def distribution_after(chain: Chain, steps: int) -> Distribution:
+    """The distribution at step `steps`. Step 0 is the start."""
+    check_chain(chain)
+    return Distribution._from_start(_Steps(chain, as_count(steps, "the number of steps")))

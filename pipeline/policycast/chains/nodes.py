@@ -1,0 +1,72 @@
+"""The approximate chain on a graph's nodes alone."""
+
+import numpy as np
+from scipy import sparse
+
+from policycast.chains.joint import check_inputs, first_nodes
+from policycast_solvers.arrays import Floats, Mask, Sparse, entry_rows
+from policycast_solvers.chain import Chain, ChainCosts, controlled_chain
+from policycast_solvers.controller import Controller
+from policycast_solvers.distributions import as_beliefs
+from policycast_solvers.errors import InputError
+from policycast_solvers.linear import can_reach, distances
+from policycast_solvers.model import Model
+
+
+def node_chain(model: Model, controller: Controller, *, whole: bool = False) -> Chain:
+    """The chain on nodes alone, which takes each node's belief for the truth.
+
+    It is smaller than the joint chain but only approximate. A step costs its average under the
+    node's belief, so the spread of the cost leaves out the spread within a belief.
+
+    Parameters
+    ----------
+    whole
+        Keep every node, not only those that the start can reach.
+    """
+    check_inputs(model, controller)
+    if controller.beliefs is None or model.fully_observed:
+        raise InputError(
+            "a chain on nodes alone needs a POMDP and the belief of each node, as belief_grid and "
+            "optimal_regions give; use joint_chain"
+        )
+    return nodes_from(model, controller, first_nodes(model, controller), whole)
+
+
+def nodes_from(model: Model, controller: Controller, weights: Sparse, whole: bool) -> Chain:
+    """The chain that covers every row of `weights`, and starts with the first."""
+    beliefs = as_beliefs(controller.beliefs, len(model.states))
+    chances = _observation_chances(model, controller, beliefs)
+    width = len(model.observations)
+    rows = entry_rows(chances) * width + chances.indices
+    branches = sparse.csr_array(
+        (chances.data, rows, chances.indptr), shape=(len(beliefs), width * len(beliefs))
+    )
+    matrix = branches @ controller.links
+    kept: Mask = distances(matrix, np.bincount(weights.indices, minlength=len(beliefs)) > 0) >= 0
+    missing = rows[np.diff(controller.links.indptr)[rows] == 0]
+    for row in missing[kept[missing // width]][:1].tolist():
+        raise InputError(
+            f"node {controller.nodes[row // width]} has no link for observation "
+            f"{model.observations[row % width]!r}, which can follow its belief"
+        )
+    if whole:
+        kept = ~can_reach(matrix, np.bincount(missing // width, minlength=len(beliefs)) > 0)
+    nodes = np.flatnonzero(kept)
+    matrix = matrix[nodes][:, nodes]
+    matrix.sum_duplicates()
+    costs = model.sign * np.einsum("hs,hs->h", beliefs[nodes], model.costs[controller.actions[nodes]]) + 0.0
+    start = weights[[0]].toarray()[0, nodes]
+    return controlled_chain(model, controller, matrix, start, ChainCosts(matrix, costs, False), None, nodes)
+
+
+def _observation_chances(model: Model, controller: Controller, beliefs: Floats) -> Sparse:
+    """The probability of each observation by node."""
+    held, states = sparse.csr_array(beliefs), len(model.states)
+    offsets = controller.actions[entry_rows(held)] * states
+    shape = (len(beliefs), len(model.actions) * states)
+    moved = sparse.csr_array((held.data, held.indices + offsets, held.indptr), shape=shape)
+    moved = moved @ model.stacked_transitions
+    offsets = controller.actions[entry_rows(moved)] * states
+    chances = sparse.csr_array((moved.data, moved.indices + offsets, moved.indptr), shape=shape)
+    return chances @ model.stacked_emissions

@@ -1,0 +1,192 @@
+"""Transitions between (state, node) pairs, for the pairs that can be reached from given ones."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+from scipy import sparse
+
+from policycast_solvers.arrays import SMALLEST_FLOAT, Floats, Ints, Mask, Rows, Sparse, kernel_rows
+from policycast_solvers.chain import ChainCosts
+from policycast_solvers.controller import Controller
+from policycast_solvers.errors import InputError, TooLargeError
+from policycast_solvers.jit import kernel
+from policycast_solvers.model import Model
+
+MAX_PAIRS = 500_000_000  # states times nodes
+MAX_JOINT_STATES = 30_000_000
+MAX_TRANSITIONS = 200_000_000
+
+_SOUND, _FORBIDDEN = -1, -2  # a pair's fault; otherwise it is the observation whose link is missing
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Pairs in the order of their keys, with their transitions and costs."""
+
+    states: Ints
+    nodes: Ints
+    matrix: Sparse
+    costs: ChainCosts
+    faults: Ints
+
+    @property
+    def faulty(self) -> Mask:
+        return self.faults != _SOUND
+
+
+def pair_keys(model: Model, controller: Controller, states: Ints, nodes: Ints) -> Ints:
+    """Number pairs by node and then state. An MDP's go by state first, and so keep the model's order."""
+    state_stride, node_stride = _strides(model, controller)
+    return states.astype(np.int64) * state_stride + nodes.astype(np.int64) * node_stride
+
+
+def every_node(model: Model, controller: Controller, states: Ints) -> Ints:
+    """The keys of all pairs of one of `states` with any node."""
+    _check_size(len(states) * len(controller), MAX_JOINT_STATES, "states")
+    return pair_keys(model, controller, states[None], np.arange(len(controller))[:, None]).ravel()
+
+
+def explore(model: Model, controller: Controller, seeds: Ints) -> Pairs:
+    """Every pair that can follow the pairs with the keys `seeds`. Faults are noted, not refused."""
+    count = len(model.states) * len(controller)
+    _check_size(count, MAX_PAIRS, "pairs to search")
+    world = _World(
+        kernel_rows(model.stacked_transitions),
+        kernel_rows(model.stacked_emissions),
+        kernel_rows(controller.links),
+        np.array(controller.actions, dtype=np.int64),
+        model.allowed.flatten(),
+        *model.step_costs.for_kernels(),
+        len(model.states),
+        len(model.observations),
+        *_strides(model, controller),
+    )
+    numbers = np.zeros(count, dtype=np.int32)  # a pair's position plus 1, or 0 before it is found
+    numbers[seeds] = 1
+    seeds = np.flatnonzero(numbers)
+    keys = np.zeros(min(count, MAX_JOINT_STATES + 1), dtype=np.int64)
+    keys[: len(seeds)] = seeds[: len(keys)]
+    slots = np.empty(len(controller), dtype=np.int64)
+    size, entries = _expand(world, numbers, keys, len(seeds), slots, _room(0, 0, 0), False)
+    _check_size(size, MAX_JOINT_STATES, "states")
+    _check_size(entries, MAX_TRANSITIONS, "transitions")
+
+    keys = np.sort(keys[:size])
+    numbers[keys] = np.arange(1, size + 1)
+    by_outcome = world.cost_indices > 2
+    room = _room(size, entries, entries if by_outcome else 0)
+    _expand(world, numbers, keys, size, slots, room, True)
+    states, nodes = keys // world.state_stride % world.states, keys // world.node_stride % len(controller)
+    parts = (room.chances, room.columns, room.pointers.astype(np.int32))
+    matrix = outcomes = sparse.csr_array(parts, shape=(size, size))
+    if by_outcome:
+        # The costs go entry by entry, so scipy must never sort or merge these entries in place.
+        matrix = outcomes.copy()
+    matrix.sum_duplicates()
+    costs = room.costs if by_outcome else model.costs[controller.actions[nodes], states]
+    return Pairs(
+        states, nodes, matrix, ChainCosts(outcomes, model.sign * costs + 0.0, by_outcome), room.faults
+    )
+
+
+def refuse(model: Model, controller: Controller, pairs: Pairs, among: Mask, note: str = "") -> NoReturn:
+    """Name the first fault `among` the pairs."""
+    index = int(np.flatnonzero(pairs.faulty & among)[0])
+    node, state = controller.nodes[pairs.nodes[index]], model.states[pairs.states[index]]
+    action = model.actions[controller.actions[pairs.nodes[index]]]
+    if pairs.faults[index] == _FORBIDDEN:
+        raise InputError(f"node {node} can take action {action!r} in state {state!r}, which forbids it{note}")
+    raise InputError(
+        f"node {node} has no link for observation {model.observations[pairs.faults[index]]!r}, "
+        f"which can follow its action {action!r} in state {state!r}{note}"
+    )
+
+
+def _strides(model: Model, controller: Controller) -> tuple[int, int]:
+    return (len(controller), 1) if model.fully_observed else (1, len(model.states))
+
+
+def _check_size(size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise TooLargeError(f"the joint chain would have at least {size:,} {what}; the limit is {limit:,}")
+
+
+class _World(NamedTuple):
+    moves: Rows
+    sights: Rows
+    links: Rows
+    actions: Ints
+    allowed: Mask
+    cost_indices: int
+    cost_offsets: Ints
+    costs: Floats
+    states: int
+    observations: int
+    state_stride: int
+    node_stride: int
+
+
+class _Room(NamedTuple):
+    pointers: Ints
+    columns: Ints
+    chances: Floats
+    costs: Floats
+    faults: Ints
+
+
+def _room(size: int, entries: int, costs: int) -> _Room:
+    pointers, columns = np.zeros(size + 1, dtype=np.int64), np.empty(entries, dtype=np.int32)
+    return _Room(pointers, columns, np.zeros(entries), np.empty(costs), np.full(size, _SOUND, dtype=np.int32))
+
+
+@kernel
+def _expand(
+    world: _World, numbers: Ints, keys: Ints, size: int, slots: Ints, room: _Room, writing: bool
+) -> tuple[int, int]:
+    """Walk the queue `keys`: first to find the pairs and count their entries, then to write those."""
+    move_pointers, move_columns, move_chances = world.moves
+    sight_pointers, sight_columns, sight_chances = world.sights
+    link_pointers, link_columns, link_chances = world.links
+    pointers, columns, chances, costs, faults = room
+    for node in range(len(slots)):
+        slots[node] = -1
+    index = entries = 0
+    while index < min(size, len(keys)):
+        state = keys[index] // world.state_stride % world.states
+        node = keys[index] // world.node_stride % len(slots)
+        first_row = world.actions[node] * world.states
+        fault = _SOUND if world.allowed[first_row + state] else _FORBIDDEN
+        for move in range(move_pointers[first_row + state], move_pointers[first_row + state + 1]):
+            after, fresh = move_columns[move], entries
+            first_sight, paid = sight_pointers[first_row + after], move
+            for sight in range(first_sight, sight_pointers[first_row + after + 1]):
+                if world.cost_indices == 4:
+                    # Observations that lead to one node share an entry only while they cost the same.
+                    paid = world.cost_offsets[move] + sight - first_sight
+                    if sight > first_sight and world.costs[paid] != world.costs[paid - 1]:
+                        fresh = entries
+                row = node * world.observations + sight_columns[sight]
+                if link_pointers[row] == link_pointers[row + 1] and fault == _SOUND:
+                    fault = sight_columns[sight]
+                for link in range(link_pointers[row], link_pointers[row + 1]):
+                    successor = link_columns[link]
+                    key = after * world.state_stride + successor * world.node_stride
+                    if slots[successor] < fresh:
+                        slots[successor] = entries
+                        entries += 1
+                    if writing:
+                        slot, chance = slots[successor], sight_chances[sight] * link_chances[link]
+                        columns[slot] = numbers[key] - 1
+                        chances[slot] += max(move_chances[move] * chance, SMALLEST_FLOAT)
+                        if len(costs):
+                            costs[slot] = world.costs[paid]
+                    elif numbers[key] == 0:
+                        numbers[key] = 1
+                        if size < len(keys):
+                            keys[size] = key
+                        size += 1
+        if writing:
+            pointers[index + 1], faults[index] = entries, fault
+        index += 1
+    return size, entries

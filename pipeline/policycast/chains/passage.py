@@ -1,0 +1,230 @@
+"""First passage to a set, races between two sets, and passage between all pairs of states."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+from scipy.special import ndtri
+
+from policycast.chains.arrival import Arrival
+from policycast.chains.forecast import Analysis, Figure, Forecast, kept_target
+from policycast.chains.moments import Moments
+from policycast.chains.powers import check_steps
+from policycast.chains.timeline import Tick, Timeline
+from policycast_solvers.arrays import Floats, Mask, as_count, frozen
+from policycast_solvers.chain import Chain, ChainCosts, check_chain
+from policycast_solvers.errors import InputError, PrecisionError, TooLargeError, UndefinedError
+from policycast_solvers.labels import Target
+from policycast_solvers.linear import Accuracy, Solved
+
+MAX_ALL_PAIRS = 1000
+_LEAST_CONDITION = 1e-280  # below this a probability is too near underflow to divide by
+
+
+@dataclass(frozen=True, eq=False)
+class _Passages(Analysis):
+    target: Target
+
+    @cached_property
+    def mask(self) -> Mask:
+        return self.chain.mask(self.target)
+
+    @cached_property
+    def arrival(self) -> Arrival:
+        return Arrival(self.chain.matrix, self.mask)
+
+    @cached_property
+    def moments(self) -> Moments:
+        """Of the time, from the states where arrival is certain."""
+        matrix, size = self.chain.matrix, len(self.chain)
+        ticking = ChainCosts(matrix, np.ones(size), by_outcome=False)
+        return Moments(matrix, ticking, self.arrival.certain & ~self.mask, np.zeros(size))
+
+    @cached_property
+    def time_on_arrival(self) -> Solved:
+        """The mean of a time that counts as 0 when the target is never reached."""
+        certain = self.moments.raw(1)
+        if not self.arrival.doubtful.any():
+            return Solved(certain, Accuracy())
+        solved = self.arrival.system.solve(self.arrival.probability.values + self.chain.matrix @ certain)
+        return Solved(solved.values + certain, solved.accuracy)
+
+
+class Passage(Forecast[_Passages]):
+    """The number of steps until a target is first entered. A start inside it takes 0 steps."""
+
+    @property
+    def probability(self) -> Figure:
+        """Of ever arriving."""
+        return self._figure(self._chance(self._analysis.arrival.probability.values))
+
+    @property
+    def mean(self) -> Figure:
+        """Infinite unless arrival is certain."""
+        return self.moment(1)
+
+    @property
+    def std(self) -> Figure:
+        """The standard deviation: infinite unless arrival is certain."""
+        spread = np.full(len(self._sure), np.inf)
+        if self._sure.any():
+            variance = self._analysis.moments.central(2, self._weights[self._sure])
+            spread[self._sure] = np.sqrt(np.maximum(variance, 0.0))
+        return self._figure(spread)
+
+    @property
+    def mean_if_reached(self) -> Figure:
+        """The mean given arrival. Raises `UndefinedError` if arrival is impossible."""
+        chance = self._chance(self._analysis.arrival.probability.values)
+        if not chance.all():
+            raise UndefinedError("the target is never reached, so there is no mean time given arrival")
+        if chance.min() < _LEAST_CONDITION:
+            raise PrecisionError(
+                f"arrival has a probability below {_LEAST_CONDITION}: too small to divide by"
+            )
+        return self._figure(self._weights @ self._analysis.time_on_arrival.values / chance)
+
+    @property
+    def accuracy(self) -> Accuracy:
+        """Of the systems behind the probability, the means and the standard deviation."""
+        analysis = self._analysis
+        moments = analysis.moments.accuracy(2 if self._sure.any() else 1)
+        return analysis.arrival.probability.accuracy + moments + analysis.time_on_arrival.accuracy
+
+    def moment(self, order: int) -> Figure:
+        """The mean of the time to the power `order`."""
+        order = as_count(order, "the order", 1)
+        finite = self._weights @ self._analysis.moments.raw(order) if self._sure.any() else 0.0
+        return self._figure(np.where(self._sure, finite, np.inf))
+
+    def within(self, steps: int) -> Figure:
+        """The probability of arriving at step `steps` or before."""
+        return self._figure(self._timeline.split(as_count(steps, "the number of steps"))[0])
+
+    def reliability_index(self, steps: int) -> Figure:
+        """Minus the standard normal quantile of `within(steps)`."""
+        arrived, later = self._timeline.split(as_count(steps, "the number of steps"))
+        if (arrived <= 0.5).all():
+            return self._figure(0.0 - ndtri(arrived))
+        return self._figure(np.where(arrived <= 0.5, 0.0 - ndtri(arrived), ndtri(later + self._never)))
+
+    def cdf(self, steps: int) -> Floats:
+        """The probability of having arrived by step 0, 1, ..., `steps`."""
+        return self._figure(np.column_stack([tick.arrived for tick in self._ticks(steps)]))
+
+    def pmf(self, steps: int) -> Floats:
+        """The probability of first arriving at step 0, 1, ..., `steps`."""
+        return self._figure(np.column_stack([tick.scale * tick.now for tick in self._ticks(steps)]))
+
+    def hazard(self, steps: int) -> Floats:
+        """The probability of arriving at step 0, 1, ..., `steps`, given no arrival before.
+
+        Once every path has arrived it is 1.
+        """
+        never, columns = self._never, []
+        for tick in self._ticks(steps):
+            scale = np.where(never > 0, tick.scale, 1.0)
+            waiting = scale * (tick.now + tick.later) + never
+            columns.append(np.divide(scale * tick.now, waiting, out=np.ones(len(never)), where=waiting > 0))
+        return self._figure(np.column_stack(columns))
+
+    def quantile(self, level: float) -> Figure:
+        """The first step by which arrival has probability `level`, or infinity if there is none."""
+        if not (isinstance(level, Real) and 0 < level <= 1):
+            raise InputError(f"a quantile's level must be above 0 and at most 1, not {level!r}")
+        chance = self._chance(self._analysis.arrival.probability.values)
+        spare = chance - level if level <= 0.5 else 1 - level - self._never
+        return self._figure(self._timeline.quantile(float(level), spare))
+
+    @cached_property
+    def _sure(self) -> Mask:
+        return ~self._touches(~self._analysis.arrival.certain)
+
+    @cached_property
+    def _never(self) -> Floats:
+        return self._chance(self._analysis.arrival.complement.values)
+
+    @property
+    def _timeline(self) -> Timeline:
+        return Timeline(self._analysis.arrival, self._weights)
+
+    def _ticks(self, steps: int) -> Iterator[Tick]:
+        steps = as_count(steps, "the number of steps")
+        check_steps(self._analysis.chain.matrix, steps, passes=2)
+        return itertools.islice(self._timeline.ticks(), steps + 1)
+
+
+def first_passage(chain: Chain, target: Target) -> Passage:
+    """When the chain first enters `target`: states, named sets, or `action:NAME`."""
+    return Passage._from_start(_Passages(chain, kept_target(chain, target)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Races(Analysis):
+    target: Target
+    before: Target
+
+    @cached_property
+    def probability(self) -> Solved:
+        chain = self.chain
+        return Arrival(chain.matrix, chain.mask(self.target), chain.mask(self.before)).probability
+
+
+class Race(Forecast[_Races]):
+    """Whether one set is entered before another."""
+
+    @property
+    def probability(self) -> Figure:
+        """Of entering the target first. A state in both sets counts as the target."""
+        return self._figure(self._chance(self._analysis.probability.values))
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return self._analysis.probability.accuracy
+
+
+def race(chain: Chain, target: Target, before: Target) -> Race:
+    """Whether the chain enters `target` before it enters `before`."""
+    return Race._from_start(_Races(chain, kept_target(chain, target), kept_target(chain, before)))
+
+
+@dataclass(frozen=True, eq=False)
+class PassageMatrices:
+    """The mean and standard deviation of the first step after 0 in state j, from state i.
+
+    The diagonals are thus return times. An entry is infinite unless arrival is certain.
+    """
+
+    mean: Floats
+    std: Floats
+    accuracy: Accuracy
+
+
+@dataclass(frozen=True, eq=False)
+class _PassagesToOne(_Passages):
+    """The target is an index into the chain's own states."""
+
+    @cached_property
+    def mask(self) -> Mask:
+        return np.arange(len(self.chain)) == self.target
+
+
+def passage_matrices(chain: Chain) -> PassageMatrices:
+    """Passage times between all pairs of a small chain's states."""
+    check_chain(chain)
+    if len(chain) > MAX_ALL_PAIRS:
+        raise TooLargeError(
+            f"passage times between all pairs of {len(chain):,} states would take too long; "
+            f"the limit is {MAX_ALL_PAIRS:,} states"
+        )
+    mean, std, accuracies = np.empty(chain.matrix.shape), np.empty(chain.matrix.shape), []
+    for state in range(len(chain)):
+        # After one step the chain is spread as a row of its matrix, and an ordinary passage begins.
+        passage = Passage(_PassagesToOne(chain, state), chain.matrix, False)
+        mean[:, state], std[:, state] = 1 + passage.mean, passage.std
+        accuracies.append(passage.accuracy)
+
+    return PassageMatrices(frozen(mean), frozen(std), max(accuracies))
