@@ -7,11 +7,10 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from policycast_solvers.arrays import Floats, Ints, check_positive, one_hot
 from policycast_solvers.errors import InputError
+from policycast_solvers.linear import System
 from policycast_solvers.mdp.backup import Backup, Bellman
 from policycast_solvers.mdp.given import action_graph, require_mdp
 from policycast_solvers.model import Model, require_discount
@@ -142,9 +141,9 @@ class _Iteration:
         """A policy's values, and their corrections from one step of refinement."""
         model, states = self._model, np.arange(len(actions))
         moves = model.stacked_transitions[actions * len(states) + states]
-        solve = splu((sparse.eye_array(len(states)) - model.discount * moves).tocsc()).solve
-        values = solve(model.costs[actions, states])
-        return values, solve(self._bellman.residual(actions, values))
+        system = System(moves, np.ones(len(states), dtype=bool), model.discount)
+        values = system.solve(model.costs[actions, states]).values
+        return values, system.solve(self._bellman.residual(actions, values)).values
 
     def _record(self, backup: Backup) -> None:
         self._lower = max(self._lower, backup.lower)
