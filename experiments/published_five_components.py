@@ -1,0 +1,51 @@
+"""MDP example 3 of Li & Pozzi (2021): a system of five components with four states each."""
+
+import numpy as np
+
+import policycast as pc
+from side_by_side import mdp_example, show
+
+EXAMPLE = mdp_example(3)
+INPUTS = EXAMPLE["inputs"]
+
+
+def five_components(failure_cost=INPUTS["system_failure_cost"]):
+    component = pc.Model(
+        [INPUTS["component_transitions"][action] for action in INPUTS["component_actions"]],
+        costs=np.outer(INPUTS["component_action_cost"], np.ones(4)),
+        discount=INPUTS["discount"],
+        start="intact",
+        states=INPUTS["component_states"],
+        actions=INPUTS["component_actions"],
+    )
+    cut_sets = [[f"c{number}" for number in cut] for cut in INPUTS["minimal_cut_sets"]]
+    return pc.system_model([component] * 5, cut_sets, down="failed", failure_cost=failure_cost)
+
+
+def optimal_chain(model):
+    return pc.joint_chain(model, pc.solve_mdp(model).controller)
+
+
+def marginals(chain):
+    """The long-run probabilities by (component, its state)."""
+    shares = pc.long_run(chain).sets
+    return np.array([[shares[f"c{n}.{state}"] for state in INPUTS["component_states"]] for n in range(1, 6)])
+
+
+def figures():
+    published = np.array(EXAMPLE["published"]["asymptotic_marginals"])
+    chain = optimal_chain(five_components())
+    computed = marginals(chain)
+    for index in range(5):
+        yield f"Long run of component {index + 1}", published[index], computed[index]
+    yield "Components 1 and 2 summed, which ties do not affect", published[:2].sum(0), computed[:2].sum(0)
+    yield "Cost from all intact", None, pc.total_cost(chain).mean
+    lives = [pc.first_passage(chain, f"c{number}.down").mean for number in range(1, 6)]
+    yield "Mean years to each component's failure", None, lives
+    for cost in (0.1, 1, 10, 100, 1000):
+        failure = pc.first_passage(optimal_chain(five_components(cost)), "system.down")
+        yield f"Failure cost {cost}: within 20 years; mean years", None, (failure.within(20), failure.mean)
+
+
+if __name__ == "__main__":
+    show("Five components, 1,024 states", figures())
