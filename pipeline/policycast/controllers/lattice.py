@@ -1,6 +1,7 @@
 """The regular grid: beliefs whose entries are multiples of 1 / divisions, held as whole counts."""
 
 import math
+from bisect import bisect_right
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,11 @@ from policycast_solvers.jit import kernel
 def lattice_size(faces: Faces, divisions: int) -> int:
     """The number of points, where one that lies on several maximal faces counts once for each."""
     return sum(math.comb(divisions + size - 1, size - 1) for size in faces.maximal.sum(axis=1).tolist())
+
+
+def divisions_within(faces: Faces, points: int) -> int:
+    """The most divisions that give no more than this many points."""
+    return bisect_right(range(1, points + 1), points, key=lambda divisions: lattice_size(faces, divisions))
 
 
 def nearest_counts(beliefs: Floats, divisions: int) -> Ints:

@@ -4,6 +4,15 @@ import math
 from collections.abc import Sequence
 
 from policycast_solvers.errors import InputError
+from policycast_solvers.model import Model
+from policycast_solvers.policy import AlphaPolicy, check_policy
+
+
+def check_problem(model: Model, policy: AlphaPolicy) -> None:
+    """Refuse anything but a model and a policy that fits it."""
+    if not isinstance(model, Model):
+        raise InputError(f"expected a Model, but got {type(model).__name__}")
+    check_policy(model, policy)
 
 
 def check_choice(given: object, choices: Sequence[str], option: str) -> None:

@@ -1,33 +1,31 @@
 """The optimal regions method of Li & Pozzi (2021): a node for each region in which one vector is best."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
-from scipy import sparse
 
 from policycast.controllers.chebyshev import LpSolver, chebyshev_balls
 from policycast.controllers.faces import Faces, reachable_faces
 from policycast.controllers.gravity import MAX_GRAVITY_STATES, gravity_centres
+from policycast.controllers.locators import FaceLocator, RegionLocator, VectorLocator
 from policycast.controllers.observed import observed_graph
 from policycast.controllers.occupancy import RegionGraph, occupancy
-from policycast.controllers.options import check_choice, counted
-from policycast.controllers.search import VectorSearch
+from policycast.controllers.options import check_choice, check_problem, counted
 from policycast.controllers.signals import Signals
 from policycast.controllers.visited import visited_graph
-from policycast_solvers.arrays import Floats, Ints, Sparse, as_count, one_hot
+from policycast_solvers.arrays import Floats, Ints, as_count
 from policycast_solvers.controller import Controller
 from policycast_solvers.errors import TooLargeError
 from policycast_solvers.model import Model
-from policycast_solvers.policy import AlphaPolicy, check_policy
+from policycast_solvers.policy import AlphaPolicy
 
 Centre: TypeAlias = Literal["auto", "chebyshev", "gravity", "visited"]
 
 _AUTO_STATES = 8  # in more dimensions a region's centre is far from any belief that occurs
 _AUTO_WORK = 1e9
 _MAX_WORK = 2e11
-_CLOSE_ENOUGH = 0.01  # of the vectors' claim
+_CLOSE_ENOUGH = 0.01
 _BATCH_ENTRIES = 2_000_000
 _CENTRE_NAMES = {"chebyshev": "Chebyshev centres", "gravity": "centres of gravity"}
 
@@ -51,15 +49,15 @@ def optimal_regions(
         The belief that represents a region. "chebyshev" is the centre of the largest ball inside it and
         "gravity" its centroid, both within each face of the simplex that updates can reach. "visited" is
         the visit-weighted mean of the beliefs that occur, and leaves out regions that are never entered.
-        "auto" takes Chebyshev centres, unless the problem is too large for them, or their graph
-        is over 1% worse than the vectors claim and visited beliefs do better.
+        "auto" takes Chebyshev centres, unless the problem is too large for them, or their graph's cost
+        or its discounted time in some state is more than 1% off that of visited beliefs.
     max_nodes
         The most nodes to build. With visited beliefs the likeliest regions are kept, by default as many
         as give a joint chain of about a million states; the other centres raise `TooLargeError`.
     lp
         What finds Chebyshev centres: "fast", a compiled dual simplex, or "cvxpy".
     """
-    check_policy(model, policy)
+    check_problem(model, policy)
     check_choice(centre, get_args(Centre), "centre")
     check_choice(lp, get_args(LpSolver), "lp")
     if max_nodes is not None:
@@ -70,43 +68,11 @@ def optimal_regions(
     if centre == "auto":
         return builder.automatic()
     if centre == "visited":
-        return builder.visited()[0]
+        return builder.visited()
     try:
-        return builder.geometric(centre, MAX_GRAVITY_STATES if centre == "gravity" else None, _MAX_WORK)[0]
+        return builder.geometric(centre, MAX_GRAVITY_STATES if centre == "gravity" else None, _MAX_WORK)[1]
     except TooLargeError as error:
         raise TooLargeError(f"too large for {_CENTRE_NAMES[centre]}: {error}; use visited beliefs") from None
-
-
-@dataclass(frozen=True, eq=False)
-class RegionLocator:
-    """Finds the node whose vector is best at a belief, among those of the belief's face."""
-
-    vectors: Floats  # one per node
-    faces: Faces | None = None
-    node_faces: Ints | None = None
-
-    def __call__(self, beliefs: Floats) -> Sparse:
-        return one_hot(self.nodes(np.asarray(beliefs, dtype=np.float64)), len(self.vectors))
-
-    def nodes(self, beliefs: Floats) -> Ints:
-        if self.faces is None or self.node_faces is None:
-            return self._search.best(sparse.csr_array(beliefs))[0]
-        closest = self.faces.closest(beliefs)
-        held = self.faces.hold(beliefs, closest)
-        nodes = np.empty(len(beliefs), dtype=np.int64)
-        for face in np.unique(closest):
-            own = np.flatnonzero(self.node_faces == face)
-            # A belief on no face may use any node. Those of its closest face come first, and so win ties.
-            everyone = np.concatenate([own, np.flatnonzero(self.node_faces != face)])
-            for rows, candidates in ((held, own), (~held, everyone)):
-                if (chosen := rows & (closest == face)).any():
-                    search = VectorSearch(self.vectors[candidates])
-                    nodes[chosen] = candidates[search.best(sparse.csr_array(beliefs[chosen]))[0]]
-        return nodes
-
-    @cached_property
-    def _search(self) -> VectorSearch:
-        return VectorSearch(self.vectors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,38 +84,59 @@ class _Builder:
 
     def automatic(self) -> Controller:
         try:
-            geometric, graph = self.geometric("chebyshev", _AUTO_STATES, _AUTO_WORK)
+            centred, controller = self.geometric("chebyshev", _AUTO_STATES, _AUTO_WORK)
         except TooLargeError as error:
-            return self.visited(f", as {error}")[0]
-        excess = occupancy(self.signals, self.policy, graph).excess
-        if excess <= _CLOSE_ENOUGH * abs(self.policy.cost(self.signals.model.start)):
-            return geometric
-        visited, visited_excess = self.visited(
-            f", as Chebyshev centres fall short of the vectors' value by about {excess:.3g}"
-        )
-        return visited if visited_excess < excess * (1 - _CLOSE_ENOUGH) else geometric
+            return self.visited(f", as {error}")
+        visited, measured = visited_graph(self.signals, self.policy, self.max_nodes)
+        by_centres = occupancy(self.signals, self.policy, centred)
+        allowance = _CLOSE_ENOUGH * abs(self.policy.cost(self.signals.model.start))
+        dearer = by_centres.excess - measured.excess
+        ours, theirs = by_centres.visits.sum(axis=0), measured.visits.sum(axis=0)
+        agree = np.allclose(ours, theirs, rtol=_CLOSE_ENOUGH, atol=0)
+        if dearer < -allowance or (agree and dearer <= allowance):
+            return controller
+        reason = f", as Chebyshev centres are off by more than {_CLOSE_ENOUGH:.0%}"
+        return self._of_visits(self._completed(visited, centred), reason)
 
-    def visited(self, reason: str = "") -> tuple[Controller, float]:
-        graph, excess = visited_graph(self.signals, self.policy, self.max_nodes)
-        locator = RegionLocator(self.policy.vectors[graph.vectors])
-        return self._controller(graph, locator, f"optimal regions with visited beliefs{reason}"), excess
+    def visited(self, reason: str = "") -> Controller:
+        return self._of_visits(visited_graph(self.signals, self.policy, self.max_nodes)[0], reason)
 
     def geometric(
         self, centre: str, max_states: int | None, max_work: float
-    ) -> tuple[Controller, RegionGraph]:
+    ) -> tuple[RegionGraph, Controller]:
         faces = reachable_faces(self.signals, self.policy.actions, max_states=max_states)
         vectors, beliefs, node_faces = self._regions(faces, centre, max_work)
-        locator = RegionLocator(self.policy.vectors[vectors], faces, node_faces)
+        locator = FaceLocator(self.policy.vectors[vectors], faces, node_faces)
+        start = int(locator.nodes(self.signals.model.start[None])[0])
+        graph = RegionGraph(vectors, beliefs, self._successors(vectors, beliefs, locator), start)
+        method = f"optimal regions with {_CENTRE_NAMES[centre]} on {counted(len(faces), 'face')}"
+        return graph, self._controller(graph, locator, method)
+
+    def _of_visits(self, graph: RegionGraph, reason: str) -> Controller:
+        locator = VectorLocator(self.policy, graph.vectors)
+        return self._controller(graph, locator, f"optimal regions with visited beliefs{reason}")
+
+    def _completed(self, visited: RegionGraph, centred: RegionGraph) -> RegionGraph:
+        """Add the regions that the start never leads to, so that forecasts from other beliefs have them."""
+        firsts = np.unique(centred.vectors, return_index=True)[1]
+        added = firsts[~np.isin(centred.vectors[firsts], visited.vectors)]
+        if self.max_nodes is not None:
+            added = added[: self.max_nodes - len(visited.vectors)]
+        if not len(added):
+            return visited
+        vectors = np.concatenate([visited.vectors, centred.vectors[added]])
+        locator = VectorLocator(self.policy, vectors)
+        successors = self._successors(centred.vectors[added], centred.beliefs[added], locator)
+        beliefs = np.vstack([visited.beliefs, centred.beliefs[added]])
+        return RegionGraph(vectors, beliefs, np.concatenate([visited.successors, successors]), visited.start)
+
+    def _successors(self, vectors: Ints, beliefs: Floats, locator: RegionLocator) -> Ints:
         actions = self.policy.actions[vectors]
         size = max(1, _BATCH_ENTRIES // (self.signals.width * beliefs.shape[1]))
-        successors = [
-            locator.nodes(self.signals.next_beliefs(beliefs[at : at + size], actions[at : at + size]))
-            for at in range(0, len(actions), size)
-        ]
-        start = int(locator.nodes(self.signals.model.start[None])[0])
-        graph = RegionGraph(vectors, beliefs, np.concatenate(successors), start)
-        method = f"optimal regions with {_CENTRE_NAMES[centre]} on {counted(len(faces), 'face')}"
-        return self._controller(graph, locator, method), graph
+        batches = (slice(first, first + size) for first in range(0, len(actions), size))
+        return np.concatenate(
+            [locator.nodes(self.signals.next_beliefs(beliefs[at], actions[at])) for at in batches]
+        )
 
     def _regions(self, faces: Faces, centre: str, max_work: float) -> tuple[Ints, Floats, Ints]:
         """The vector, centre and face of every region that is not empty, the largest faces first."""

@@ -6,6 +6,8 @@ from scipy import sparse
 from policycast_solvers.arrays import Floats, Ints, Sparse, entry_rows, ranges
 from policycast_solvers.model import Model
 
+UPDATE_WORK = 150  # updating one entry of a belief takes about as long as this many products in a search
+
 
 class Signals:
     """A model's observations, with those that always lead to the same belief merged into one signal.
@@ -24,6 +26,7 @@ class Signals:
         signals = actions * self.width + self.slots[actions, emissions.indices]
         shape = (len(model.actions) * self.width, states)
         self.columns = sparse.csr_array((emissions.data, (signals, after)), shape=shape)
+        self._backward = [matrix.T for matrix in model.transitions]
         self._by_action: dict[int, tuple[Sparse, Floats]] = {}
 
     def of_action(self, action: int) -> tuple[Sparse, Floats]:
@@ -44,8 +47,16 @@ class Signals:
         predicted = np.empty_like(beliefs)
         for action in np.unique(actions):
             chosen = actions == action
-            predicted[chosen] = beliefs[chosen] @ self.model.transitions[action]
+            predicted[chosen] = (self._backward[action] @ beliefs[chosen].T).T
         return predicted
+
+    def chances(self, predicted: Floats, actions: Ints) -> Floats:
+        """The probability of each signal by (row of `predicted`, slot)."""
+        chances = np.zeros((len(actions), self.width))
+        for action in np.unique(actions):
+            chosen = actions == action
+            chances[chosen] = (self.of_action(action)[0] @ predicted[chosen].T).T
+        return chances
 
     def update(self, predicted: Floats, parents: Ints, signals: Ints) -> Sparse:
         """The belief after each signal from its row of `predicted`; an empty row if it is impossible."""

@@ -3,7 +3,8 @@
 Let m_h be the graph's discounted visits to node h, by state, and beta_h the cost of one step from h
 followed by its successors' vectors. The graph costs sum_h m_h . (beta_h - alpha_h) more than its start
 vector claims. If the links of each node were chosen at m_h itself, no term would be positive for a
-solver's vectors. So we link, measure the visits, link again at their running mean, and keep the best graph.
+solver's vectors. So we link at the belief policy's own mean beliefs, measure the graph's visits, link again
+at the running mean, and keep the best graph.
 """
 
 from collections.abc import Iterator
@@ -11,9 +12,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from policycast.controllers.occupancy import RegionGraph, occupancy
+from policycast.controllers.locators import VectorLocator
+from policycast.controllers.occupancy import Occupancy, RegionGraph, occupancy
+from policycast.controllers.sampling import sampled_visits
 from policycast.controllers.search import VectorSearch
-from policycast.controllers.signals import Signals
+from policycast.controllers.signals import UPDATE_WORK, Signals
 from policycast_solvers.arrays import Floats, Ints, Sparse, grown
 from policycast_solvers.policy import AlphaPolicy
 
@@ -23,44 +26,51 @@ _MAX_BELIEF_ENTRIES = 5_000_000
 _BATCH_ENTRIES = 1_000_000
 
 # Work is counted in products, never in seconds, so that the graph is the same on every machine.
-_TOTAL_WORK = 2.5e10
+_TOTAL_WORK = 1.2e10
 _SEARCH_WORK = 2.5e9  # in each round, on searches among all the vectors
 _PUSH_WEIGHT = 5  # a scattered product takes about as long as this many in a search
-_UPDATE_WEIGHT = 150
 _WAVE_WORK = 3e6
-_MAX_ROUNDS = 12
+_MAX_ROUNDS = 8
+_STEP = 0.3  # the weight of the latest visits in the running mean
+_SETTLED = 1e-5  # of the vectors' claim
 _LIGHTEST = 1e-250
 
 
-def visited_graph(signals: Signals, policy: AlphaPolicy, max_nodes: int | None) -> tuple[RegionGraph, float]:
-    """The best graph of several rounds, and its cost beyond the vectors' claim."""
-    return min(_rounds(signals, policy, max_nodes), key=lambda result: result[1])
+def visited_graph(
+    signals: Signals, policy: AlphaPolicy, max_nodes: int | None
+) -> tuple[RegionGraph, Occupancy]:
+    """The cheapest graph of several rounds."""
+    tolerance = _SETTLED * abs(policy.cost(signals.model.start))
+    rounds = _rounds(signals, policy, max_nodes)
+    best = last = next(rounds)
+    for result in rounds:
+        if result[1].excess < best[1].excess:
+            best = result
+        if abs(result[1].excess - last[1].excess) <= tolerance:
+            break
+        last = result
+    return best
 
 
 def _rounds(
     signals: Signals, policy: AlphaPolicy, max_nodes: int | None
-) -> Iterator[tuple[RegionGraph, float]]:
+) -> Iterator[tuple[RegionGraph, Occupancy]]:
     search = VectorSearch(policy.vectors)
-    start = signals.model.start[None]
-    vectors, masses = search.best(sparse.csr_array(start))[0], start
+    vectors, masses = sampled_visits(signals, search, policy.actions)
     work = 0.0
-    for done in range(_MAX_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
+        order = np.concatenate([[0], 1 + np.argsort(-masses[1:].sum(axis=1), kind="stable")])
         draft = _Draft(signals, policy, max_nodes)
-        draft.admit(vectors, masses, share=0.8 if done else 1.0)
+        draft.admit(vectors[order], masses[order])
         draft.explore(search)
         graph = draft.close()
         measured = occupancy(signals, policy, graph)
-        yield graph, measured.excess
+        yield graph, measured
         work += draft.work + _PUSH_WEIGHT * measured.products
         if work > _TOTAL_WORK:
             return
-        step = 1.0 if done == 0 else max(0.25, 1 / (done + 1))
-        masses = (
-            step * measured.visits + max(1 - step, 1e-9) * draft.weights[: len(draft), None] * graph.beliefs
-        )
-        order = 1 + np.argsort(-masses[1:].sum(axis=1), kind="stable")
-        order = np.concatenate([[0], order])
-        vectors, masses = graph.vectors[order], masses[order]
+        vectors = graph.vectors
+        masses = _STEP * measured.visits + (1 - _STEP) * draft.weights[: len(draft), None] * graph.beliefs
 
 
 class _Draft:
@@ -83,17 +93,17 @@ class _Draft:
     def __len__(self) -> int:
         return len(self.vectors)
 
-    def admit(self, vectors: Ints, masses: Floats, share: float = 1.0) -> None:
-        """Add a node for each vector in turn, until `share` of the room is taken."""
+    def admit(self, vectors: Ints, masses: Floats) -> None:
+        """Add a node for each vector in turn, while there is room."""
         actions = self.policy.actions[vectors]
         weights = masses.sum(axis=1)
         beliefs = masses / weights[:, None]
         predicted = self.signals.predict(beliefs, actions)
-        chances, sizes = self._outlook(beliefs, predicted, actions)
-        filled = self.filled + np.cumsum(sizes) * self.keeps_chain_small
-        room = min(int(share * self.max_nodes) - len(self), int(np.searchsorted(filled, share)))
+        chances = self.signals.chances(predicted, actions)
+        filled = self.filled + np.cumsum(self._chain_shares(beliefs, actions)) * self.keeps_chain_small
+        room = min(self.max_nodes - len(self), int(np.searchsorted(filled, 1.0)))
         count = min(len(vectors), max(room, 0 if len(self) else 1))
-        self.filled = filled[count - 1] if count == len(vectors) or share < 1 else np.inf
+        self.filled = filled[-1] if count == len(vectors) else np.inf
         new = slice(len(self), len(self) + count)
         self.node_of[vectors[:count]] = np.arange(new.start, new.stop)
         self.vectors = np.concatenate([self.vectors, vectors[:count]])
@@ -126,8 +136,7 @@ class _Draft:
 
     def close(self) -> RegionGraph:
         """Send each open branch to the best of the nodes that there are."""
-        by_vector = np.argsort(self.vectors)
-        search = VectorSearch(self.policy.vectors[self.vectors[by_vector]])
+        locator = VectorLocator(self.policy, self.vectors)
         nodes, signals = self.signals.branches(self.policy.actions[self.vectors])
         slots = signals % self.signals.width
         successors = self.links[nodes, slots]
@@ -136,11 +145,10 @@ class _Draft:
             batch = waiting[first : first + self._batch]
             after = self._update(nodes[batch], slots[batch])
             possible = np.diff(after.indptr) > 0
-            best, products = search.best(after[possible])
-            successors[batch[possible]] = by_vector[best]
+            successors[batch[possible]], products = locator.search(after[possible])
             self.work += products
         surprises, group = np.unique(signals[successors < 0], return_inverse=True)
-        successors[successors < 0] = by_vector[search.best(self.signals.restart(surprises))[0]][group]
+        successors[successors < 0] = locator.search(self.signals.restart(surprises))[0][group]
         return RegionGraph(self.vectors, self.beliefs[: len(self)], successors, 0)
 
     @property
@@ -150,18 +158,13 @@ class _Draft:
     def _update(self, nodes: Ints, slots: Ints) -> Sparse:
         signals = self.policy.actions[self.vectors[nodes]] * self.signals.width + slots
         after = self.signals.update(self.predicted, nodes, signals)
-        self.work += _UPDATE_WEIGHT * (after.nnz + len(nodes))
+        self.work += UPDATE_WORK * (after.nnz + len(nodes))
         return after
 
-    def _outlook(self, beliefs: Floats, predicted: Floats, actions: Ints) -> tuple[Floats, Floats]:
-        """Each node's probability of each signal, and the share of the joint chain's limit that it takes."""
-        width = self.signals.width
-        chances, entries = np.zeros((len(actions), width)), np.zeros(len(actions))
+    def _chain_shares(self, beliefs: Floats, actions: Ints) -> Floats:
+        """The share of the joint chain's size limit that each node takes."""
+        entries = np.zeros(len(actions))
         for action in np.unique(actions):
             chosen = actions == action
-            columns, fan_out = self.signals.of_action(action)
-            chances[chosen] = (columns @ predicted[chosen].T).T
-            entries[chosen] = (beliefs[chosen] > 0) @ fan_out
-        return chances, np.maximum(
-            entries / _MAX_JOINT_ENTRIES, (beliefs > 0).sum(axis=1) / _MAX_JOINT_STATES
-        )
+            entries[chosen] = (beliefs[chosen] > 0) @ self.signals.of_action(action)[1]
+        return np.maximum(entries / _MAX_JOINT_ENTRIES, (beliefs > 0).sum(axis=1) / _MAX_JOINT_STATES)
