@@ -2,6 +2,7 @@ import pytest
 
 from formats_support import refusal, saved
 from policycast.formats import atomic_write, check_writable, read_text
+from policycast_solvers.errors import PolicycastWarning
 
 
 def test_an_interrupted_write_leaves_the_old_file_whole(tmp_path):
@@ -44,3 +45,10 @@ def test_bad_paths_are_refused(tmp_path):
     assert "is a folder" in refusal(read_text, tmp_path)
     assert "no such file" in refusal(read_text, tmp_path / "absent")
     assert "expected a file name" in refusal(read_text, 3)
+
+
+def test_a_guessed_code_page_is_reported_unless_only_comments_use_it(tmp_path):
+    comment = "# d\xe9but\n".encode("cp1252")
+    assert read_text(saved(tmp_path, "m", comment + "us\xe9".encode())) == "# d\xe9but\nus\xe9"
+    with pytest.warns(PolicycastWarning, match="line 2 is not UTF-8"):
+        assert read_text(saved(tmp_path, "m", comment + "c\u0153ur".encode("cp1252"))).endswith("c\u0153ur")

@@ -210,7 +210,7 @@ def test_wildcards_stay_unexpanded(read):
     assert model.costs.sum() == 40003
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("ending", ["\r\n", "\r"])
 def test_encodings_and_line_endings(read, encoding, ending):
     text = "# d\xe9but\n" + HEAD.replace("a b", "a us\xe9") + TABLES

@@ -5,12 +5,13 @@ import os
 import re
 import secrets
 import shutil
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO, TypeAlias
 
-from policycast_solvers.errors import InputError
+from policycast_solvers.errors import InputError, PolicycastWarning
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -27,6 +28,9 @@ _MARKS = (
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _SNIFFED = 4096
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+# Comments, and the tag in which SARSOP notes its model's path: their spelling changes nothing.
+_ASIDE = re.compile(rb"#.*|^%.*|<Policy\b.*")
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -46,12 +50,25 @@ def read_text(path: FilePath) -> str:
     file = as_path(path)
     data = read_bytes(file)
     try:
-        text = _decode(data).rstrip("\x1a")  # the end-of-file mark of DOS
+        text, guessed = _decode(data)
     except UnicodeDecodeError as error:
         raise InputError(f"{file} is not valid {error.encoding} text; is it cut short?") from None
-    if "\x00" in text or _CONTROL.search(text, 0, _SNIFFED):
-        raise InputError(f"{file} is a binary file, not text; if it is compressed, unpack it first")
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x1a")  # the end-of-file mark of DOS
+    control = _CONTROL.search(text, 0, _SNIFFED)
+    if (at := control.start() if control else text.find("\x00")) >= 0:
+        line = text.count("\n", 0, at) + 1
+        raise InputError(
+            f"{file}, line {line}: found the control character {text[at]!r}; "
+            "is this a binary file, or a compressed one?"
+        )
+    if guessed:
+        warnings.warn(
+            f"{file}, line {guessed} is not UTF-8, and was read as Western European (Windows-1252); "
+            "if names look wrong, save the file as UTF-8",
+            PolicycastWarning,
+            stacklevel=2,
+        )
     if not text or text.isspace():
         raise InputError(f"{file} is empty")
     return text
@@ -114,20 +131,29 @@ def known_suffix(path: FilePath, known: Sequence[str], what: str) -> str:
     return suffix
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes) -> tuple[str, int | None]:
+    """The text, and the first line whose meaning rests on a guess at its code page."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return data.decode(encoding), None
     # Unmarked UTF-16 shows itself by a zero in every other byte of mostly ASCII text.
     head = data[:_SNIFFED]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:
         with suppress(UnicodeDecodeError):
-            return data.decode("utf-16-be" if even > odd else "utf-16-le")
-    for encoding in ("utf-8", "cp1252"):
-        with suppress(UnicodeDecodeError):
-            return data.decode(encoding)
-    return data.decode("latin-1")
+            return data.decode("utf-16-be" if even > odd else "utf-16-le"), None
+    with suppress(UnicodeDecodeError):
+        return data.decode(), None
+    # Line by line, so that one stray byte does not garble the UTF-8 round it.
+    lines, guessed = [], None
+    for number, line in enumerate(data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True), start=1):
+        try:
+            lines.append(line.decode())
+        except UnicodeDecodeError:
+            lines.append(line.decode("latin-1").translate(_WINDOWS_1252))
+            if guessed is None and not _ASIDE.sub(b"", line).isascii():
+                guessed = number
+    return "".join(lines), guessed
 
 
 def _obstacle(file: Path, names_folder: bool) -> str | None:

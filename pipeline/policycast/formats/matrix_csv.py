@@ -1,5 +1,6 @@
 """A bare matrix in delimited text, with the states' names above it, beside it, both or neither."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -18,18 +19,14 @@ from policycast_solvers.labels import suggest
 
 def csv_matrix(path: FilePath) -> FileMatrix:
     """Where rows and columns are both named, columns are matched to rows by name."""
-    rows = _rectangle(path, _without_captions(read_rows(path)))
+    rows = _without_gaps(_rectangle(path, _without_captions(read_rows(path))))
     has_header, has_labels = _layout(path, rows)
     body = rows[has_header:]
     header = [Row(rows[0].line, [cell]) for cell in rows[0].cells[has_labels:]] if has_header else []
     columns, labels = _names(path, header), _names(path, body if has_labels else [])
     matrix = _numbers(path, body, skipped=int(has_labels))
     if columns and labels:
-        for row, label in zip(body, labels, strict=True):
-            if label not in columns:
-                hint = suggest(label, list(columns), "column")
-                raise fault(path, row.line, f"no column is named {quoted(label)} like this row; {hint}")
-        matrix = matrix[:, [columns[label] for label in labels]]
+        matrix = matrix[:, _column_order(path, body, columns)]
     return FileMatrix(matrix, list(labels or columns) or None, lambda row: body[row].line)
 
 
@@ -49,7 +46,7 @@ def _without_captions(rows: list[Row]) -> list[Row]:
 
 
 def _rectangle(path: FilePath, rows: list[Row]) -> list[Row]:
-    """Rows of one length, without the empty columns round the table."""
+    """Rows of one length."""
     if not rows:
         raise InputError(f"{path} holds no table of numbers")
     width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
@@ -66,12 +63,22 @@ def _rectangle(path: FilePath, rows: list[Row]) -> list[Row]:
     ]
     if faults:
         raise InputError(list_faults(faults))
-    rows = [Row(line, (cells + [""] * (width - len(cells)))[:width]) for line, cells in rows]
-    # In a bare matrix with blanks for zeros, an empty column is a state that is never entered.
-    if width == len(rows) and not any(map(_is_text, rows[0].cells)):
+    return [Row(line, (cells + [""] * (width - len(cells)))[:width]) for line, cells in rows]
+
+
+def _without_gaps(rows: list[Row]) -> list[Row]:
+    """Drop empty columns. But where blanks are zeros and no header says so, one is a state never entered."""
+    top = rows[0].cells
+    if len(top) == len(rows) and not any(map(_is_text, top)):
         return rows
-    filled = [column for column in range(width) if any(row.cells[column] for row in rows)]
-    return [Row(line, cells[filled[0] : filled[-1] + 1]) for line, cells in rows]
+    if (
+        len(top) == len(rows) + 1
+        and _are_words([row.cells[0] for row in rows])
+        and not any(map(_is_text, top[1:]))
+    ):
+        return rows
+    filled = [column for column in range(len(top)) if any(row.cells[column] for row in rows)]
+    return [Row(line, [cells[column] for column in filled]) for line, cells in rows]
 
 
 def _layout(path: FilePath, rows: list[Row]) -> tuple[bool, bool]:
@@ -136,6 +143,23 @@ def _names(path: FilePath, rows: list[Row]) -> dict[str, int]:
             raise fault(path, line, f"the state name {quoted(cells[0])} is used more than once")
         names[cells[0]] = len(names)
     return names
+
+
+def _column_order(path: FilePath, body: list[Row], columns: dict[str, int]) -> list[int]:
+    """The column of each row's state. Case is ignored where that leaves all names distinct."""
+
+    def folded(name: str) -> str:
+        return unicodedata.normalize("NFC", name).casefold()
+
+    labels = [row.cells[0] for row in body]
+    loose = {folded(name): position for name, position in columns.items()}
+    if loose.keys() == set(map(folded, labels)) and len(loose) == len(labels):
+        return [loose[folded(label)] for label in labels]
+    for row, label in zip(body, labels, strict=True):
+        if label not in columns:
+            hint = suggest(label, list(columns), "column")
+            raise fault(path, row.line, f"no column is named {quoted(label)} like this row; {hint}")
+    return [columns[label] for label in labels]
 
 
 def _row_numbers(cells: list[str]) -> Floats:
