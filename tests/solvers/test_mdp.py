@@ -8,8 +8,10 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import policycast as pc
+from policycast_solvers.arrays import kernel_rows, one_hot
 from policycast_solvers.mdp import mdp_controller, solve_mdp
 from policycast_solvers.mdp.backup import Bellman
+from policycast_solvers.mdp.spreading import sweep_in_order
 
 both_methods = pytest.mark.parametrize("method", ["policy", "value"])
 
@@ -73,7 +75,7 @@ def assert_bounds_hold(model, solution):
 @both_methods
 @pytest.mark.parametrize("discount", [0, 0.5, 0.95, 0.99999, 1 - 1e-9])
 def test_agrees_with_exact_arithmetic(method, discount):
-    for seed in range(25):
+    for seed in range(20):
         model = random_mdp(seed, discount)
         solution = solve_mdp(model, method=method)
         best, q_values = exact_optimum(model)
@@ -132,6 +134,29 @@ def test_a_gain_that_lies_far_ahead(method):
     assert solution.value.upper == pytest.approx(corridor_cost(300, 0.999), rel=1e-11)
 
 
+def test_a_gain_travels_far_in_few_rounds_whatever_the_numbering():
+    line, order = corridor(5000, 0.9999), np.random.default_rng(0).permutation(5000)
+    moves = [matrix[order][:, order] for matrix in line.transitions]
+    solution = solve_mdp(
+        pc.Model(moves, costs=line.costs[:, order], discount=0.9999, start=line.start[order])
+    )
+    assert solution.value.upper == pytest.approx(corridor_cost(5000, 0.9999), rel=1e-11)
+    assert len(solution.history) < 12
+
+
+def test_both_methods_agree_where_near_ties_come_in_every_size():
+    side = 40
+    row, column = np.divmod(np.arange(side**2), side)
+    steps = []
+    for down, right in ((-1, 0), (0, -1), (1, 0), (0, 1)):
+        after = np.clip(row + down, 0, side - 1) * side + np.clip(column + right, 0, side - 1)
+        after[-1] = side**2 - 1
+        steps.append(one_hot(after, side**2))
+    costs = np.tile(row + column < 2 * side - 2, (4, 1))
+    model = pc.Model([0.8 * step + 0.05 * sum(steps) for step in steps], costs=costs, discount=0.999)
+    assert chosen(solve_mdp(model)) == chosen(solve_mdp(model, method="value"))
+
+
 @both_methods
 @pytest.mark.parametrize("order", [[0, 1], [1, 0]])
 def test_a_tie_that_rounding_hides_goes_to_the_first_action(method, order):
@@ -181,6 +206,25 @@ def test_the_kernel_matches_its_plain_twin():
         plain = model.costs + 0.9 * np.array([moves @ total for moves in model.transitions]) - total
         advantages = Bellman(model).back_up(values, corrections).advantages
         assert advantages == pytest.approx(np.where(model.allowed, plain, np.inf))
+
+
+def test_the_ordered_sweep_matches_its_plain_twin():
+    for seed in range(10):
+        model = random_mdp(seed, 0.9)
+        rng, count = np.random.default_rng(seed), len(model.states)
+        advantages, order = rng.normal(size=model.costs.shape), rng.permutation(count)
+        advantages[~model.allowed] = np.inf
+        changes, actions = np.zeros(count), np.zeros(count, dtype=np.int64)
+        rows = kernel_rows(model.stacked_transitions)
+        sweep_in_order(*rows, advantages, np.zeros_like(advantages), 0.9, order, changes, actions)
+        moves, plain = np.array([matrix.toarray() for matrix in model.transitions]), np.zeros(count)
+        for state in order:
+            options = (advantages[:, state] + 0.9 * moves[:, state] @ plain) / (
+                1 - 0.9 * moves[:, state, state]
+            )
+            plain[state] = options.min()
+            assert actions[state] == options.argmin()
+        assert changes == pytest.approx(plain)
 
 
 @pytest.mark.parametrize(

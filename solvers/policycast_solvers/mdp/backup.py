@@ -20,8 +20,10 @@ class Backup:
 
     values: Floats
     advantages: Floats  # Q less the value, by (action, state); infinite where the action is forbidden
-    tied: Mask  # whether the action could be the best, given rounding
-    actions: Ints  # the first of those in each state
+    slack: Floats  # how far an advantage may be off, as far as ties go
+    tied: Mask  # whether the action is the best within that slack
+    sharp: Mask  # whether it is the best within this backup's own rounding, which is far less
+    actions: Ints  # the first tied action in each state
     shift: float  # `actions` cost at most Q + shift
     lower: float  # bounds on the optimal cost at the start; `actions` achieve the upper one
     upper: float
@@ -57,7 +59,7 @@ class Bellman:
         advantages, sizes = (part.reshape(shape) for part in flat)
         errors = self._roundings * sizes
         slack = errors + _TIE * sizes + 2 * _EPSILON * np.abs(values)
-        tied = advantages - slack <= (advantages + slack).min(axis=0)
+        tied, sharp = (advantages - room <= (advantages + room).min(axis=0) for room in (slack, errors))
         actions = tied.argmax(axis=0)
 
         # MacQueen's bounds: no later step gains less than the least, or more than the most.
@@ -66,7 +68,8 @@ class Bellman:
         later = discount / (1 - discount)
         lower = self._at_start(values, corrections + least + later * least.min(), -1)
         upper = self._at_start(values, corrections + most + later * most.max(), 1)
-        return Backup(values + corrections, advantages, tied, actions, later * most.max(), lower, upper)
+        shift = later * most.max()
+        return Backup(values + corrections, advantages, slack, tied, sharp, actions, shift, lower, upper)
 
     def _advantages(self, rows: Ints, values: Floats, corrections: Floats) -> tuple[Floats, Floats]:
         return advantages_of(*self._rows, self.costs.ravel(), rows, values, corrections, self.model.discount)

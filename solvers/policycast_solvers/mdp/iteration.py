@@ -13,13 +13,16 @@ from policycast_solvers.errors import InputError
 from policycast_solvers.linear import System
 from policycast_solvers.mdp.backup import Backup, Bellman
 from policycast_solvers.mdp.given import action_graph, require_mdp
+from policycast_solvers.mdp.spreading import Spreader
 from policycast_solvers.model import Model, require_discount
 from policycast_solvers.point_based.budget import Budget, Stopped
 from policycast_solvers.policy import AlphaPolicy
 from policycast_solvers.solution import Interval, Progress, Solution, Stop
 
-_SWEEPS_TO_HALVE = 1000  # value iteration that is slower than this hands over to policy iteration
+_SWEEPS_TO_HALVE = 250  # value iteration that is slower than this hands over to policy iteration
 _ROUNDS_PAST_THE_GAP = 25  # on a long line of states, ever smaller gains can go on for thousands
+_PLAIN_ROUNDS = 4  # most models need no more, and so never pay for spreading their gains
+_POLISHING_ROUNDS = 4  # gains too small to break a tie still add up, and would shift other ties
 
 
 def solve_mdp(
@@ -63,6 +66,8 @@ def _warm_up() -> None:
     """Load or compile the kernels before the clock starts."""
     tiny = Model([[[0.5, 0.5], [0.25, 0.75]]], costs=[[0, 1]], discount=0.5)
     _Iteration(tiny, 1.0, Budget(), None).run("policy")
+    backup = Bellman(tiny).back_up(np.zeros(2), np.zeros(2))
+    Spreader(tiny).improved(backup, backup.actions, np.ones(2, dtype=bool))
 
 
 class _Iteration:
@@ -124,18 +129,22 @@ class _Iteration:
         return backup.actions
 
     def _iterate_policies(self, actions: Ints) -> None:
-        states = np.arange(len(actions))
+        states, spreader = np.arange(len(actions)), Spreader(self._model)
         tried: set[bytes] = set()
-        rounds_left = _ROUNDS_PAST_THE_GAP
-        while not self._settled and rounds_left:
+        past_the_gap = polishing = 0
+        while past_the_gap <= _ROUNDS_PAST_THE_GAP and polishing <= _POLISHING_ROUNDS:
             self._budget.spend(0)
-            tried.add(_fingerprint(actions))
+            if (fingerprint := hashlib.blake2b(actions.tobytes()).digest()) in tried:
+                return
+            tried.add(fingerprint)
             backup = self._bellman.back_up(*self._evaluate(actions))
-            # Keeping an action that ties makes every change a true gain, so the loop ends.
-            actions = np.where(backup.tied[actions, states], actions, backup.actions)
-            self._settled = _fingerprint(actions) in tried
-            self._record(backup)
-            rounds_left -= self._closed
+            gaining = ~backup.tied[actions, states]
+            self._record(backup, settled=not gaining.any())
+            actions = np.where(backup.sharp[actions, states], actions, backup.advantages.argmin(axis=0))
+            if gaining.any() and len(tried) > _PLAIN_ROUNDS:
+                actions = spreader.improved(backup, actions, gaining)
+            past_the_gap += self._closed
+            polishing += not gaining.any()
 
     def _evaluate(self, actions: Ints) -> tuple[Floats, Floats]:
         """A policy's values, and their corrections from one step of refinement."""
@@ -145,10 +154,10 @@ class _Iteration:
         values = system.solve(model.costs[actions, states]).values
         return values, system.solve(self._bellman.residual(actions, values)).values
 
-    def _record(self, backup: Backup) -> None:
+    def _record(self, backup: Backup, settled: bool = False) -> None:
         self._lower = max(self._lower, backup.lower)
-        if self._settled or backup.upper <= self._best.upper:
-            self._best = backup
+        if settled or backup.upper <= self._best.upper:
+            self._best, self._settled = backup, settled
         value = Interval.from_costs(self._lower, self._best.upper, self._model.sign)
         self._history.append(Progress(self._budget.seconds, value, len(self._model.actions)))
         if self._progress:
@@ -161,7 +170,3 @@ class _Iteration:
         least = vectors.min(axis=0)
         vectors = np.where(best.tied, least, np.maximum(vectors, np.nextafter(least, np.inf)))
         return np.where(allowed, vectors, 2 * np.abs(vectors[allowed]).max() + 1)
-
-
-def _fingerprint(actions: Ints) -> bytes:
-    return hashlib.blake2b(actions.tobytes()).digest()
