@@ -1,0 +1,62 @@
+"""How many runs to play and where to cut them off, judged from a short pilot.
+
+The pilot's effort is counted and not timed, so a seed gives the same plan on any machine.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from policycast.validation.player import Player
+from policycast.validation.walk import STEPS
+
+_BUDGET = 4 * 10**8  # about ten seconds
+_PILOT_EFFORT = _BUDGET // 100
+_PILOT_RUNS = 1000
+_FEWEST_RUNS = 30
+_MOST_RUNS = 100_000
+_BATCH_EFFORT = _BUDGET // 25
+_ALWAYS_AFFORDABLE = 20_000  # steps in each run, once the number of runs is the user's choice
+_TAIL = 30  # an exponential time exceeds this many means once in 10^13 runs
+
+
+@dataclass(frozen=True)
+class Plan:
+    runs: int
+    max_steps: int
+    horizon: int  # 0 if the cost is out of reach
+    runs_per_batch: int
+
+
+def plan(player: Player, horizon: int, within: int, runs: int | None, max_steps: int | None) -> Plan:
+    """Fill in what the user left open, so that the whole takes seconds whatever a step costs."""
+    outcomes = np.zeros((min(runs or _PILOT_RUNS, _PILOT_RUNS), STEPS + 1))
+    finished, effort = player.pilot(outcomes, horizon, max_steps, _PILOT_EFFORT)
+    steps = max(outcomes[:, STEPS].sum(), 1.0)
+    affordable = _BUDGET * steps / effort  # steps of all runs together
+    typical = steps / max(finished, 1)
+    if max_steps is None:
+        longest = max(_ALWAYS_AFFORDABLE, 10 * affordable / runs) if runs else affordable / _FEWEST_RUNS
+        if horizon > longest and finished < _FEWEST_RUNS:
+            return plan(player, 0, within, runs, max_steps)
+        needed = max(horizon, within if within <= longest else 0, 1)
+        runs = runs or _default_runs(affordable, typical if finished else max(typical, needed))
+        # If n runs ended in the pilot, about one in n outlasts it, and those must fit the budget too.
+        limit = affordable / runs * max(finished, 1)
+        if finished >= min(_FEWEST_RUNS, len(outcomes)):
+            limit = max(limit, _TAIL * outcomes[:finished, STEPS].max())
+        max_steps = max(needed, _one_digit(limit))
+    if not finished:
+        typical = max_steps
+    runs = runs or _default_runs(affordable, typical)
+    return Plan(runs, max_steps, horizon, max(1, int(_BATCH_EFFORT / _BUDGET * affordable / typical)))
+
+
+def _default_runs(affordable: float, steps_per_run: float) -> int:
+    return _one_digit(min(max(affordable / steps_per_run, _FEWEST_RUNS), _MOST_RUNS))
+
+
+def _one_digit(number: float) -> int:
+    """Rounded down to its leading digit, as 4,000 reads better than 4,317."""
+    digits = str(int(number))
+    return int(digits[0].ljust(len(digits), "0"))
