@@ -1,0 +1,7 @@
+"""`python -m policycast` is the `policycast` command."""
+
+import sys
+
+from policycast.cli import main
+
+sys.exit(main())

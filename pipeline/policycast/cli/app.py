@@ -1,0 +1,187 @@
+"""The commands. Each imports its work only when it runs."""
+
+from typing import Annotated
+
+import typer
+
+from policycast.cli.options import (
+    Asking,
+    Building,
+    Divisions,
+    Extras,
+    Given,
+    Json,
+    JsonFile,
+    PolicyFile,
+    Rules,
+    Sampling,
+    Solving,
+    Source,
+    Totalling,
+    grouped,
+    output,
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"policycast {version('policycast')}")
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Solve a maintenance POMDP, and forecast exactly what its policy does.
+
+    Try: policycast run example:component
+    """
+
+
+@app.command()
+@grouped
+def run(
+    source: Source,
+    asking: Asking,
+    given: Given,
+    solving: Solving,
+    sampling: Sampling,
+    folder: Annotated[str, output("DIR", "The folder for results.json, policy and graph.")] = "results",
+    json: Json = False,
+) -> None:
+    """Solve, build the graph, forecast and validate."""
+    from policycast.cli import commands
+
+    commands.run(source, asking, given, solving, sampling, folder, json)
+
+
+@app.command()
+@grouped
+def info(source: Source, json: Json = False) -> None:
+    """Check a model and describe it."""
+    from policycast.cli import description
+
+    description.info(source, json)
+
+
+@app.command()
+@grouped
+def solve(
+    source: Source,
+    solving: Solving,
+    file: Annotated[str | None, output("FILE", "Write the policy (.policy or .alpha).")] = None,
+    json: Json = False,
+) -> None:
+    """Find a policy, with bounds on the optimum.
+
+    Ctrl-C stops the solver and keeps its best policy.
+    """
+    from policycast.cli import commands
+
+    commands.solve(source, solving, file, json)
+
+
+@app.command()
+@grouped
+def graph(
+    source: Source,
+    building: Building,
+    solving: Solving,
+    policy: PolicyFile = None,
+    file: Annotated[str | None, output("FILE", "Write the graph (.pg, .toml or .json).")] = None,
+    json: Json = False,
+) -> None:
+    """Turn a policy into a graph, with its exact value."""
+    from policycast.cli import commands
+
+    commands.graph(source, building, solving, policy, file, json)
+
+
+@app.command()
+@grouped
+def analyze(
+    source: Source,
+    asking: Asking,
+    given: Given,
+    totalling: Totalling,
+    extras: Extras,
+    solving: Solving,
+    file: JsonFile = None,
+    json: Json = False,
+) -> None:
+    """Forecast cost, risk and the long run exactly.
+
+    MODEL may also be a bare transition matrix (.csv, .tsv, .txt, .npy, .npz or .mtx).
+    """
+    from policycast.cli import commands
+
+    commands.analyze(source, asking, given, totalling, extras, solving, file, json)
+
+
+@app.command()
+@grouped
+def simulate(
+    source: Source,
+    asking: Asking,
+    given: Given,
+    sampling: Sampling,
+    solving: Solving,
+    horizon: Annotated[int | None, typer.Option(metavar="N", help="Count the first N steps' cost.")] = None,
+    file: JsonFile = None,
+    json: Json = False,
+) -> None:
+    """Estimate cost and risk by Monte Carlo.
+
+    The runs track the exact belief, unless they are given a graph to follow.
+    """
+    from policycast.cli import commands
+
+    commands.simulate(source, asking, given, sampling, solving, horizon, file, json)
+
+
+@app.command()
+@grouped
+def compare(
+    source: Source,
+    asking: Asking,
+    given: Given,
+    sampling: Sampling,
+    solving: Solving,
+    divisions: Divisions = None,
+    file: JsonFile = None,
+    json: Json = False,
+) -> None:
+    """Set optimal regions, a grid and Monte Carlo side by side."""
+    from policycast.cli import commands
+
+    commands.compare(source, asking, given, sampling, solving, divisions, file, json)
+
+
+@app.command()
+@grouped
+def rules(
+    source: Source,
+    asking: Asking,
+    chosen: Rules,
+    solving: Solving,
+    policy: PolicyFile = None,
+    file: JsonFile = None,
+    json: Json = False,
+) -> None:
+    """Set engineers' rules beside the optimum."""
+    from policycast.cli import commands
+
+    commands.rules(source, asking, chosen, solving, policy, file, json)

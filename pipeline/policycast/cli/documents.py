@@ -1,0 +1,64 @@
+"""The JSON of the headline results."""
+
+from collections.abc import Mapping
+
+from policycast.cli.output import Document
+from policycast.studies import Comparison, Summary
+from policycast.studies.summary import Question
+from policycast.validation import Simulation
+
+_WITHOUT_ERROR = ("std",)
+
+
+def heading(values: str, question: Question) -> Document:
+    return {"values": values, "question": dict(vars(question))}
+
+
+def figures(summary: Summary) -> Document:
+    """A figure without an answer is null, and `missing` says why."""
+    document: Document = {"value": dict(summary.value), "passage": dict(summary.passage)}
+    for name in summary.missing:
+        group, figure = name.split(".")
+        document[group][figure] = None
+    return {name: group or None for name, group in document.items()} | {"missing": dict(summary.missing)}
+
+
+def method(summary: Summary) -> Document:
+    return {"method": summary.method, "seconds": summary.seconds, **figures(summary)}
+
+
+def simulated(summary: Summary, simulation: Simulation) -> Document:
+    document = method(summary)
+    for name in summary.missing:
+        group, figure = name.split(".")
+        if figure not in _WITHOUT_ERROR:
+            document[group][f"{figure}_se"] = None
+    if document["passage"]:
+        sample = simulation.passage
+        document["passage"] |= {
+            name: getattr(sample, name) for name in ("arrived", "cut_off", "mean_at_least")
+        }
+    return document | {name: getattr(simulation, name) for name in ("follows", "runs", "seed", "max_steps")}
+
+
+def compared(comparison: Comparison) -> Document:
+    """Each method has the keys of `passage` at its top level."""
+    methods: Document = {}
+    for name in ("orm", "grid", "monte_carlo"):
+        if name in comparison.skipped:
+            methods[name] = {"skipped": comparison.skipped[name]}
+            continue
+        summary, runs = comparison.methods[name], comparison.simulation
+        methods[name] = _lifted(
+            simulated(summary, runs) if runs and name == "monte_carlo" else method(summary)
+        )
+        if name != "orm" and "orm" in comparison.methods:
+            difference = comparison.difference(name)
+            methods[name]["difference"] = {**difference.passage, "value": dict(difference.value)}
+    return {"methods": methods}
+
+
+def _lifted(document: Mapping[str, object]) -> Document:
+    passage = document["passage"]
+    rest = {name: value for name, value in document.items() if name != "passage"}
+    return (passage if isinstance(passage, dict) else {}) | rest

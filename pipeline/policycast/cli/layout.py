@@ -1,0 +1,66 @@
+"""How text, numbers and tables look. Every cell is literal text, never markup."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from policycast.cli.terminal import printable
+
+MOST_ROWS = 20
+_MOST_NAMES = 12
+
+
+def title(text: str) -> Text:
+    return Text(printable(text), style="bold")
+
+
+def note(text: str) -> Text:
+    return Text("  " + printable(text))
+
+
+def facts(rows: Iterable[tuple[str, str]]) -> Table:
+    """Labels, and what they say."""
+    return table(["", ""], rows, words=2, header=False)
+
+
+def table(heads: Sequence[str], rows: Iterable[Sequence[str]], words: int = 1, header: bool = True) -> Table:
+    """The first `words` columns are text, and the others numbers."""
+    made = Table(box=box.SIMPLE_HEAD if header else None, show_header=header, show_edge=False)
+    made.padding = (0, 0, 0, 2)
+    for position, head in enumerate(heads):
+        made.add_column(
+            Text(printable(head)), justify="left" if position < words else "right", overflow="fold"
+        )
+    for row in rows:
+        made.add_row(*(Text(printable(cell)) for cell in row))
+    return made
+
+
+def number(value: float | None, error: float | None = None) -> str:
+    """Six digits, or as many as a standard error supports."""
+    if value is None:
+        return "-"
+    if error and math.isfinite(error) and math.isfinite(value):
+        places = max(0, 1 - math.floor(math.log10(error)))
+        if places <= 10:
+            return f"{value:.{places}f} +- {error:.{places}f}"
+        return f"{value:.6g} +- {error:.2g}"
+    if 0 < 1 - value < 1e-6 and 1 - value > 1e-13:  # not to be read as certain
+        return f"1 - {1 - value:.2g}"
+    return f"{value:,.0f}" if 999_999 <= abs(value) < 1e12 else f"{value:.6g}"
+
+
+def percent(share: float | None) -> str:
+    return "" if share is None else f"{round(share, 4) + 0.0:+.2%}"
+
+
+def names(items: Sequence[object]) -> str:
+    shown = ", ".join(map(str, items[:_MOST_NAMES])) or "none"
+    return shown if len(items) <= _MOST_NAMES else f"{shown}, ... ({len(items):,} in all)"
+
+
+def left_out(total: int, what: str) -> list[Text]:
+    return [note(f"{total - MOST_ROWS:,} more {what} are in the JSON.")] if total > MOST_ROWS else []

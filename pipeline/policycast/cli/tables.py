@@ -1,0 +1,82 @@
+"""Tables of the model, the solution and the graph."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from rich.console import RenderableType
+
+from policycast.cli.layout import facts, names, number, title
+
+_STOPS = {
+    "gap": "the gap was reached",
+    "time": "at the time limit (raise --time-limit to narrow the gap)",
+    "memory": "at the memory limit (raise --memory-limit to narrow the gap)",
+    "interrupted": "interrupted; this is the best policy so far",
+    "precision": "floating point allows no narrower gap",
+}
+
+
+def info_tables(info: dict[str, Any], name: str) -> Iterator[RenderableType]:
+    yield title(f"Model: {name}")
+    rows = [
+        ("States", names(info["states"])),
+        ("Actions", names(info["actions"])),
+        ("Observations", "the state is seen" if info["fully_observed"] else names(info["observations"])),
+        ("Discount", f"{info['discount']:.15g}"),
+        ("Values", "costs, minimised" if info["values"] == "cost" else "rewards, maximised"),
+        ("Start", names([f"{state}={number(share)}" for state, share in info["start"].items()])),
+    ]
+    if sets := info["state_sets"] + [f"action:{name}" for name in info["action_sets"]]:
+        rows.append(("Named sets", names(sets)))
+    if info["default_target"]:
+        rows.append(("Default target", info["default_target"]))
+    yield facts(rows)
+
+
+def stage_tables(stages: dict[str, Any]) -> Iterator[RenderableType]:
+    """The solver's bounds, with the graph's exact value right below them."""
+    if solved := stages.get("solve"):
+        yield title("Solution")
+        yield facts(
+            [
+                (f"Optimal {solved['values']}", _bounds(**solved["value"]) + f" (gap {solved['gap']:.2g})"),
+                ("Stopped", f"after {solved['seconds']:.2f} s: {_STOPS[solved['stopped']]}"),
+                *(
+                    _policy_rows(solved["policy"])
+                    if "policy" in solved
+                    else [("Vectors", f"{solved['vectors']:,}")]
+                ),
+            ]
+        )
+    if graph := stages.get("graph"):
+        claim = "" if graph["claimed"] is None else f" (the vectors claim {number(graph['claimed'])})"
+        yield title("Policy graph")
+        yield facts(
+            [
+                (f"Exact {graph['values']}", number(graph["value"]) + claim),
+                ("Nodes", f"{graph['nodes']:,}, in a chain of {graph['joint_states']:,} joint states"),
+                ("Method", graph["method"]),
+            ]
+        )
+
+
+def wrote(files: Iterable[str | None]) -> Iterator[RenderableType]:
+    if written := [file for file in files if file is not None]:
+        yield title("Wrote " + ", ".join(written))
+
+
+def _bounds(lower: float, upper: float) -> str:
+    """Enough digits to tell the two apart, up to ten."""
+    digits = 6
+    if 0 < upper - lower < math.inf:
+        digits = min(10, max(6, 2 + math.ceil(math.log10(max(abs(lower), abs(upper)) / (upper - lower)))))
+    ends = dict.fromkeys(f"{end:.{digits}g}" for end in (lower, upper))
+    return " to ".join(ends)
+
+
+def _policy_rows(policy: dict[str, str]) -> list[tuple[str, str]]:
+    states: dict[str, list[str]] = {}
+    for state, action in policy.items():
+        states.setdefault(action, []).append(state)
+    return [(f"Take {action} in", names(members)) for action, members in states.items()]

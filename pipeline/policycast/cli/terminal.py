@@ -1,0 +1,76 @@
+"""Everything that goes to standard error: messages, warnings and live progress."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_COMPILING = "Compiling the numerical kernels. This happens once, and they are then cached."
+
+
+def printable(text: str) -> str:
+    """Control characters in a user's name are shown, not obeyed."""
+    if text.isprintable():
+        return text
+    return "".join(mark if mark.isprintable() or mark == "\n" else ascii(mark)[1:-1] for mark in text)
+
+
+def console(stderr: bool = False) -> "Console":
+    """A console that takes text literally."""
+    from rich.console import Console
+
+    made = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not made.is_terminal:
+        made.width = 10_000  # a file or a pipe has no right margin
+    return made
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    say(f"warning: {message}")
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """Explain the first pause for compiling. Loading a kernel from the cache raises no event."""
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        silent = False
+
+        def on_start(self, _: object) -> None:
+            if not self.silent:
+                self.silent = True
+                say(_COMPILING)
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
+
+
+@contextmanager
+def working(activity: str, bar: bool = False) -> Iterator[Callable[..., None]]:
+    """A line that shows on a terminal while the work lasts. Yields a function that updates it."""
+    from rich import progress
+
+    output = console(stderr=True)
+    columns = [
+        progress.SpinnerColumn("line"),
+        progress.TextColumn("{task.description}", markup=False),
+        *([progress.BarColumn(), progress.MofNCompleteColumn()] if bar else []),
+        progress.TimeElapsedColumn(),
+    ]
+    if not (output.is_interactive and sys.stderr.isatty()):
+        yield lambda **_: None
+        return
+    with progress.Progress(*columns, console=output, transient=True, redirect_stdout=False) as display:
+        task = display.add_task(activity, total=None)
+        yield lambda **fields: display.update(task, **fields)
