@@ -93,3 +93,8 @@ def test_centroids_are_the_means_of_uniform_beliefs(states):
     best = (beliefs @ vectors.T).argmin(axis=1)
     means = np.array([beliefs[best == vector].mean(axis=0) for vector in range(5)])
     assert gravity_centres(vectors, chebyshev_balls(vectors)[0]) == pytest.approx(means, abs=0.005)
+
+
+def test_copies_that_differ_by_rounding_keep_one_region():
+    drifting = np.array([[1.0, 3]]) * (1 - 7e-14 * np.arange(5))[:, None]
+    assert np.flatnonzero(chebyshev_balls(np.vstack([drifting, [3, 1]]))[1]).tolist() == [0, 5]

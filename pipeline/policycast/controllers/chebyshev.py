@@ -26,10 +26,10 @@ def chebyshev_balls(vectors: Floats, lp: LpSolver = "fast") -> tuple[Floats, Flo
     """The centre and radius of each vector's region. An empty region, or a repeated vector, has radius 0."""
     count, states = vectors.shape
     centres, radii = np.full((count, states), 1 / states), np.zeros(count)
-    if states == 1:
-        radii[vectors.argmin()] = np.inf
-        return centres, radii
     columns = as_columns(vectors)
+    if states == 1:
+        radii[columns.argmin()] = np.inf
+        return centres, radii
     proven = np.zeros(count, dtype=bool)
     if lp == "fast":
         _solve_all(columns, centres, radii, proven)
@@ -44,8 +44,18 @@ def chebyshev_balls(vectors: Floats, lp: LpSolver = "fast") -> tuple[Floats, Flo
 
 
 def as_columns(vectors: Floats) -> Floats:
-    """The vectors by (state, vector), scaled without rounding so that their squares cannot overflow."""
-    return np.ascontiguousarray(np.ldexp(vectors.T, -np.frexp(np.abs(vectors).max())[1]))
+    """The vectors by (state, vector), scaled so that their squares cannot overflow.
+
+    Entries that differ only by rounding are made equal here. A tolerance in each comparison
+    would let three near copies rule one another out in a circle, and lose their region.
+    """
+    columns = np.ascontiguousarray(np.ldexp(vectors.T, -np.frexp(np.abs(vectors).max())[1]))
+    for column in columns:
+        order = np.argsort(column)
+        rising = column[order]
+        distinct = np.diff(rising, prepend=-np.inf) > _SAME * np.abs(rising)
+        column[order] = rising[distinct][np.cumsum(distinct) - 1]
+    return columns
 
 
 def region_facets(columns: Floats, vector: int) -> Floats:
@@ -109,8 +119,6 @@ def _fill_facets(columns: Floats, vector: int, facets: Floats) -> int:
         low = high = total = squares = 0.0
         for state in range(states):
             excess = columns[state, vector] - columns[state, other]
-            if abs(excess) <= _SAME * abs(columns[state, vector]):
-                excess = 0.0
             facets[state, used] = excess
             low, high = min(low, excess), max(high, excess)
             total, squares = total + excess, squares + excess * excess

@@ -82,6 +82,22 @@ def reachable_faces(signals: Signals, actions: Ints, *, max_states: int | None =
     return Faces(np.array(sorted(found.values(), key=lambda face: (face.sum(), (~face).tobytes()))))
 
 
+def next_beliefs(signals: Signals, faces: Faces, beliefs: Floats, actions: Ints) -> tuple[Floats, Ints]:
+    """Updated beliefs, and the row in which each of `signals.branches(actions)` ends.
+
+    A signal that is impossible at its belief ends in what it says on its own, on the closest face.
+    """
+    parents, heard = signals.branches(actions)
+    after = signals.update(signals.predict(beliefs, actions), parents, heard)
+    possible = np.diff(after.indptr) > 0
+    surprises, surprise_of = np.unique(heard[~possible], return_inverse=True)
+    rows = np.cumsum(possible) - 1
+    rows[~possible] = possible.sum() + surprise_of
+    if not len(surprises):
+        return after.toarray(), rows
+    return np.vstack([after[possible].toarray(), faces.project(signals.restart(surprises).toarray())]), rows
+
+
 def _next_supports(signals: Signals, face: Mask, actions: Ints) -> list[Ints]:
     predicted = signals.predict(np.tile(face.astype(np.float64), (len(actions), 1)), actions)
     after = signals.update(predicted, *signals.branches(actions))

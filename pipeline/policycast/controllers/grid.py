@@ -27,7 +27,7 @@ _LADDER_JOINT_STATES = 300_000
 _MAP_POINTS = 20_200
 _FEWEST_MAP_DIVISIONS = 10
 _MOST_DIVISIONS = 10**9
-_MOST_NODES = 1_000_000
+_MOST_POINTS = 1_000_000
 _MAX_BELIEF_ENTRIES = 30_000_000
 _TRIAL_WORK = 2e7  # spent on the reachable part of a grid that is too large as a whole
 
@@ -63,22 +63,21 @@ def belief_grid(
         Keep the points that the start belief never leads to, for results as a function of the belief.
         The default grid then gains about 20,000 evenly spaced points.
     max_nodes
-        A larger graph raises `TooLargeError`. Without it, so does one that would take long to explore.
+        A larger graph raises `TooLargeError`, and the default grid is refined until it would be larger.
+        Without it a graph that would take long to explore is refused too.
     """
     check_problem(model, policy)
     _check_options(divisions, points, successor, length_scale)
-    if max_nodes is None:
-        limits = Limits(_storable_points(model), _TRIAL_WORK)
-    else:
-        limits = Limits(as_count(max_nodes, "max_nodes", 1), np.inf)
+    if max_nodes is not None:
+        max_nodes = as_count(max_nodes, "max_nodes", 1)
     if model.fully_observed:
         return observed_graph(model, policy)
-    builder = _Builder(model, policy, successor, length_scale, limits)
+    builder = _Builder(model, policy, successor, length_scale, max_nodes)
     if points is not None:
         return builder.given(points, whole)
     if divisions is not None:
         return builder.regular(int(divisions), whole)
-    return builder.mapped() if whole else builder.finest(limits.nodes).controller()
+    return builder.mapped() if whole else builder.finest().controller()
 
 
 def _check_options(
@@ -99,21 +98,32 @@ def _check_options(
         raise InputError(f"length_scale applies only to the successor 'spread', not to {successor!r}")
 
 
-def _storable_points(model: Model) -> int:
-    return max(1, min(_MOST_NODES, _MAX_BELIEF_ENTRIES // len(model.states)))
-
-
 class _Builder:
     def __init__(
-        self, model: Model, policy: AlphaPolicy, successor: str, length_scale: float | None, limits: Limits
+        self,
+        model: Model,
+        policy: AlphaPolicy,
+        successor: str,
+        length_scale: float | None,
+        max_nodes: int | None,
     ) -> None:
         self.signals, self.search, self.actions = Signals(model), VectorSearch(policy.vectors), policy.actions
-        self.successor, self.limits = successor, limits
+        self.successor = successor
         self.length_scale = None if length_scale is None else float(length_scale)
         try:
             self.faces = reachable_faces(self.signals, policy.actions)
         except TooLargeError:
             self.faces = Faces(np.ones((1, len(model.states)), dtype=bool))
+        storable = max(1, _MAX_BELIEF_ENTRIES // len(model.states))
+        self.most_points = min(_MOST_POINTS, storable)
+        if max_nodes is None:
+            small = min(_LADDER_NODES, _LADDER_JOINT_STATES // int(self.faces.sizes.max()), storable)
+            self.limits, self.ladder_limits = (
+                Limits(self.most_points, _TRIAL_WORK),
+                Limits(small, _TRIAL_WORK),
+            )
+        else:
+            self.limits = self.ladder_limits = Limits(min(max_nodes, storable), np.inf)
 
     def given(self, points: ArrayInput, whole: bool) -> Controller:
         checked = as_beliefs(points, len(self.signals.model.states))
@@ -123,13 +133,13 @@ class _Builder:
     def regular(self, divisions: int, whole: bool) -> Controller:
         return self._walk(self._layout(divisions, whole), self.limits, whole).controller()
 
-    def finest(self, max_nodes: int) -> GridWalk:
-        """Climb the ladder of divisions until the reachable part no longer fits."""
-        nodes = min(max_nodes, _LADDER_NODES, _LADDER_JOINT_STATES // int(self.faces.sizes.max()) + 1)
+    def finest(self, spare: int = 0) -> GridWalk:
+        """Climb the ladder of divisions until the reachable part no longer fits beside `spare` nodes."""
+        limits = Limits(min(self.ladder_limits.nodes, self.limits.nodes - spare), self.ladder_limits.work)
         walk = None
         for divisions in _LADDER:
             try:
-                walk = self._walk(self._layout(divisions, False), Limits(nodes, _TRIAL_WORK), False)
+                walk = self._walk(self._layout(divisions, False), limits, False)
             except TooLargeError:
                 if walk is None:
                     raise
@@ -141,11 +151,11 @@ class _Builder:
         """The finest grid where the start leads, and a coarse one everywhere else."""
         divisions = divisions_within(self.faces, min(_MAP_POINTS, self.limits.nodes // 2))
         coarse = self._layout(max(divisions, _FEWEST_MAP_DIVISIONS), True)
-        fine = self.finest(self.limits.nodes - len(coarse.rule))
+        fine = self.finest(spare=len(coarse.rule))
         return self._walk(two_level_layout(fine.layout, fine.numbers, coarse), self.limits, True).controller()
 
     def _layout(self, divisions: int, whole: bool) -> Layout:
-        most = self.limits.nodes if whole else max(self.limits.nodes, _storable_points(self.signals.model))
+        most = self.limits.nodes if whole else max(self.limits.nodes, self.most_points)
         return regular_layout(self.faces, divisions, self.successor, self.length_scale, whole, most)
 
     def _walk(self, layout: Layout, limits: Limits, whole: bool) -> GridWalk:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from policycast.controllers.faces import next_beliefs
 from policycast.controllers.layouts import Layout, Rule, weights_among
 from policycast.controllers.options import counted
 from policycast.controllers.search import VectorSearch
@@ -15,7 +16,7 @@ from policycast_solvers.controller import Controller
 
 _MAX_LINKS = 30_000_000
 _BATCH_ENTRIES = 1_000_000
-_BATCH_WORK = 10_000
+_BATCH_WORK = 4000
 
 
 @dataclass(frozen=True)
@@ -111,14 +112,12 @@ class GridWalk:
         beliefs = self.rule.points(numbers)
         best, products = self.search.best(sparse.csr_array(beliefs))
         actions = self.vector_actions[best]
-        after = self.signals.next_beliefs(beliefs, actions)
-        if self.layout.on_faces:
-            after = self.layout.faces.project(after)  # only a restart can lie off the faces
-        links = self._follow(after)
+        after, rows = next_beliefs(self.signals, self.layout.faces, beliefs, actions)
+        weights = self._follow(after)
+        links = weights[rows]
         branches = self.signals.branch_table(actions)
         self._links += int(np.diff(links.indptr)[branches[branches >= 0]].sum())
-        self._work += _BATCH_WORK + after.size * (3 + len(self.layout.faces) / 100) + products / 100
-        self._work += links.nnz * (beliefs.shape[1] / 3 + 3)
+        self._work += _BATCH_WORK + 3 * after.size + products / 100 + weights.nnz * (after.shape[1] / 3 + 3)
         return actions, links
 
     def _follow(self, beliefs: Floats) -> Sparse:
@@ -139,7 +138,9 @@ class GridWalk:
 
     def _check_size(self, done: int) -> None:
         if self.layout.size > self.limits.nodes and self._work > self.limits.work and done < self._count:
-            raise self.layout.refusal(f"its reachable part alone has more than {self._count:,}")
+            raise self.layout.refusal(
+                f"the search for its reachable part stopped after {self._count:,} (max_nodes lets it go on)"
+            )
         links = self._links * self._count // done
         if links > _MAX_LINKS:
             raise self.layout.refusal(f"it would need about {links:,} links, and the limit is {_MAX_LINKS:,}")

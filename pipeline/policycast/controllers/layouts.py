@@ -35,7 +35,6 @@ class Layout:
     size: int
     name: str
     rule_name: str
-    on_faces: bool = True  # whether every point lies on one of the faces
     corners: int = 1  # the most lattice points that the rule writes out for one belief
 
     def refusal(self, reason: str) -> TooLargeError:
@@ -72,7 +71,7 @@ def given_layout(faces: Faces, points: Floats, successor: str, length_scale: flo
         length_scale = length_scale or typical_spacing(points) / _SCALES_PER_SPACING
         rule_name += f" with length scale {length_scale:.3g}"
     rule = Neighbours(points, faces, length_scale)
-    return Layout(faces, rule, len(points), "given grid", rule_name, on_faces=False)
+    return Layout(faces, rule, len(points), "given grid", rule_name)
 
 
 def two_level_layout(fine: Layout, numbers: Ints, coarse: Layout) -> Layout:

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from policycast.controllers.chebyshev import LpSolver, chebyshev_balls
-from policycast.controllers.faces import Faces, reachable_faces
+from policycast.controllers.faces import Faces, next_beliefs, reachable_faces
 from policycast.controllers.gravity import MAX_GRAVITY_STATES, gravity_centres
 from policycast.controllers.locators import FaceLocator, RegionLocator, VectorLocator
 from policycast.controllers.observed import observed_graph
@@ -70,7 +70,9 @@ def optimal_regions(
     if centre == "visited":
         return builder.visited()
     try:
-        return builder.geometric(centre, MAX_GRAVITY_STATES if centre == "gravity" else None, _MAX_WORK)[1]
+        max_states = MAX_GRAVITY_STATES if centre == "gravity" else None
+        faces = reachable_faces(builder.signals, policy.actions, max_states=max_states)
+        return builder.geometric(centre, faces, _MAX_WORK)[1]
     except TooLargeError as error:
         raise TooLargeError(f"too large for {_CENTRE_NAMES[centre]}: {error}; use visited beliefs") from None
 
@@ -84,7 +86,8 @@ class _Builder:
 
     def automatic(self) -> Controller:
         try:
-            centred, controller = self.geometric("chebyshev", _AUTO_STATES, _AUTO_WORK)
+            faces = reachable_faces(self.signals, self.policy.actions, max_states=_AUTO_STATES)
+            centred, controller = self.geometric("chebyshev", faces, _AUTO_WORK)
         except TooLargeError as error:
             return self.visited(f", as {error}")
         visited, measured = visited_graph(self.signals, self.policy, self.max_nodes)
@@ -96,19 +99,16 @@ class _Builder:
         if dearer < -allowance or (agree and dearer <= allowance):
             return controller
         reason = f", as Chebyshev centres are off by more than {_CLOSE_ENOUGH:.0%}"
-        return self._of_visits(self._completed(visited, centred), reason)
+        return self._of_visits(self._completed(visited, centred, faces), reason)
 
     def visited(self, reason: str = "") -> Controller:
         return self._of_visits(visited_graph(self.signals, self.policy, self.max_nodes)[0], reason)
 
-    def geometric(
-        self, centre: str, max_states: int | None, max_work: float
-    ) -> tuple[RegionGraph, Controller]:
-        faces = reachable_faces(self.signals, self.policy.actions, max_states=max_states)
+    def geometric(self, centre: str, faces: Faces, max_work: float) -> tuple[RegionGraph, Controller]:
         vectors, beliefs, node_faces = self._regions(faces, centre, max_work)
         locator = FaceLocator(self.policy.vectors[vectors], faces, node_faces)
         start = int(locator.nodes(self.signals.model.start[None])[0])
-        graph = RegionGraph(vectors, beliefs, self._successors(vectors, beliefs, locator), start)
+        graph = RegionGraph(vectors, beliefs, self._successors(vectors, beliefs, faces, locator), start)
         method = f"optimal regions with {_CENTRE_NAMES[centre]} on {counted(len(faces), 'face')}"
         return graph, self._controller(graph, locator, method)
 
@@ -116,7 +116,7 @@ class _Builder:
         locator = VectorLocator(self.policy, graph.vectors)
         return self._controller(graph, locator, f"optimal regions with visited beliefs{reason}")
 
-    def _completed(self, visited: RegionGraph, centred: RegionGraph) -> RegionGraph:
+    def _completed(self, visited: RegionGraph, centred: RegionGraph, faces: Faces) -> RegionGraph:
         """Add the regions that the start never leads to, so that forecasts from other beliefs have them."""
         firsts = np.unique(centred.vectors, return_index=True)[1]
         added = firsts[~np.isin(centred.vectors[firsts], visited.vectors)]
@@ -126,17 +126,18 @@ class _Builder:
             return visited
         vectors = np.concatenate([visited.vectors, centred.vectors[added]])
         locator = VectorLocator(self.policy, vectors)
-        successors = self._successors(centred.vectors[added], centred.beliefs[added], locator)
+        successors = self._successors(centred.vectors[added], centred.beliefs[added], faces, locator)
         beliefs = np.vstack([visited.beliefs, centred.beliefs[added]])
         return RegionGraph(vectors, beliefs, np.concatenate([visited.successors, successors]), visited.start)
 
-    def _successors(self, vectors: Ints, beliefs: Floats, locator: RegionLocator) -> Ints:
-        actions = self.policy.actions[vectors]
+    def _successors(self, vectors: Ints, beliefs: Floats, faces: Faces, locator: RegionLocator) -> Ints:
+        actions, successors = self.policy.actions[vectors], []
         size = max(1, _BATCH_ENTRIES // (self.signals.width * beliefs.shape[1]))
-        batches = (slice(first, first + size) for first in range(0, len(actions), size))
-        return np.concatenate(
-            [locator.nodes(self.signals.next_beliefs(beliefs[at], actions[at])) for at in batches]
-        )
+        for first in range(0, len(actions), size):
+            batch = slice(first, first + size)
+            after, rows = next_beliefs(self.signals, faces, beliefs[batch], actions[batch])
+            successors.append(locator.nodes(after)[rows])
+        return np.concatenate(successors)
 
     def _regions(self, faces: Faces, centre: str, max_work: float) -> tuple[Ints, Floats, Ints]:
         """The vector, centre and face of every region that is not empty, the largest faces first."""

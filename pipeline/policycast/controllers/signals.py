@@ -69,15 +69,6 @@ class Signals:
         """What each signal says on its own: the belief to adopt when it was thought impossible."""
         return _normalised(self.columns[signals])
 
-    def next_beliefs(self, beliefs: Floats, actions: Ints) -> Floats:
-        """The belief at the end of each of `branches(actions)`, restarted where it is impossible."""
-        parents, signals = self.branches(actions)
-        after = self.update(self.predict(beliefs, actions), parents, signals)
-        impossible = np.diff(after.indptr) == 0
-        dense = after.toarray()
-        dense[impossible] = self.restart(signals[impossible]).toarray()
-        return dense
-
     def branch_table(self, actions: Ints) -> Ints:
         """The branch that each (node, observation) follows, or -1 if no state gives the observation."""
         counts, slots = self.counts[actions], self.slots[actions]
