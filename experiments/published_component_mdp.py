@@ -24,7 +24,7 @@ def component(replace_row=None):
 
 def figures():
     published, model = EXAMPLE["published"], component()
-    chain = pc.joint_chain(model, pc.solve_mdp(model).controller)
+    chain = pc.joint_chain(model, pc.solve(model).controller)
     yield "Action by state", published["policy_numbers"], chain.action_of + 1
     yield "Cost by state", published["value"], pc.total_cost(chain).by_state().mean
     yield "Ergodic", published["ergodic"], pc.structure(chain).is_ergodic

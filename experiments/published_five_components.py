@@ -23,7 +23,7 @@ def five_components(failure_cost=INPUTS["system_failure_cost"]):
 
 
 def optimal_chain(model):
-    return pc.joint_chain(model, pc.solve_mdp(model).controller)
+    return pc.joint_chain(model, pc.solve(model).controller)
 
 
 def marginals(chain):

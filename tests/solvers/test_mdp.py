@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 import policycast as pc
 from policycast_solvers.arrays import kernel_rows, one_hot
+from policycast_solvers.linear import System
 from policycast_solvers.mdp import mdp_controller, solve_mdp
 from policycast_solvers.mdp.backup import Bellman
 from policycast_solvers.mdp.spreading import sweep_in_order
@@ -93,14 +94,14 @@ def test_bounds_hold_at_every_stop(method):
     for seed in range(20):
         model = random_mdp(seed, 0.95)
         solution = solve_mdp(model, method=method, time_limit=1e-9)
-        assert solution.stopped == "time"
+        assert solution.stopped == ("time" if solution.value.width > 1e-3 else "gap")
         assert_bounds_hold(model, solution)
 
 
 @both_methods
 @pytest.mark.parametrize("rounds", [1, 2])
 def test_ctrl_c_keeps_the_best_so_far(method, rounds):
-    model, seen = corridor(60, 0.99), []
+    model, seen = corridor(300, 0.99), []
 
     def progress(report):
         seen.append(report)
@@ -110,7 +111,7 @@ def test_ctrl_c_keeps_the_best_so_far(method, rounds):
     solution = solve_mdp(model, method=method, progress=progress)
     assert solution.stopped == "interrupted"
     assert solution.history == tuple(seen)
-    assert corridor_cost(60, 0.99) in solution.value
+    assert corridor_cost(300, 0.99) in solution.value
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
@@ -185,6 +186,26 @@ def test_agrees_with_the_linear_program(method):
     constraints = identities - model.discount * model.stacked_transitions
     reference = linprog(-np.ones(80), constraints, model.costs.ravel(), bounds=(None, None)).x
     assert solve_mdp(model, method=method).policy.vectors.min(axis=0) == pytest.approx(reference, rel=1e-8)
+
+
+def test_a_large_model_that_would_fill_in():
+    model = scattered(10_000, 0.99999)
+    solution = solve_mdp(model)
+    values = solution.policy.vectors.min(axis=0)
+    ahead = model.costs + model.discount * np.array([moves @ values for moves in model.transitions])
+    assert ahead.min(axis=0) == pytest.approx(values, rel=1e-14)
+    assert solution.value.width < 1e-7
+
+
+def test_sweeps_take_over_if_the_linear_solver_gives_up(monkeypatch):
+    def give_up(*_):
+        raise pc.PrecisionError("no digit")
+
+    solve_mdp(corridor(2, 0.5))
+    monkeypatch.setattr(System, "solve", give_up)
+    solution = solve_mdp(corridor(300, 0.99))
+    assert solution.stopped == "gap"
+    assert corridor_cost(300, 0.99) in solution.value
 
 
 def scattered(states, discount=0.97):

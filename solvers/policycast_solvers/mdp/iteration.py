@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from policycast_solvers.arrays import Floats, Ints, check_positive, one_hot
-from policycast_solvers.errors import InputError
+from policycast_solvers.errors import InputError, PrecisionError, TooLargeError
 from policycast_solvers.linear import System
 from policycast_solvers.mdp.backup import Backup, Bellman
 from policycast_solvers.mdp.given import action_graph, require_mdp
@@ -19,6 +19,8 @@ from policycast_solvers.point_based.budget import Budget, Stopped
 from policycast_solvers.policy import AlphaPolicy
 from policycast_solvers.solution import Interval, Progress, Solution, Stop
 
+_OPENING_PRODUCTS = 128  # sweeps times actions that choose the first policy: about what one round costs
+_FIRST_REPORT = 64  # sweeps; after it, the bounds are reported at each power of two
 _SWEEPS_TO_HALVE = 250  # value iteration that is slower than this hands over to policy iteration
 _ROUNDS_PAST_THE_GAP = 25  # on a long line of states, ever smaller gains can go on for thousands
 _PLAIN_ROUNDS = 4  # most models need no more, and so never pay for spreading their gains
@@ -88,10 +90,12 @@ class _Iteration:
         with self._budget.running():
             try:
                 self._record(self._best)
-                self._iterate_policies(self._iterate_values() if method == "value" else self._best.actions)
-                stopped = "gap" if self._closed else "precision"
+                self._iterate(method)
+                stopped = "precision"
             except Stopped as stop:
                 stopped = stop.reason
+        if self._closed and stopped != "interrupted":
+            stopped = "gap"
         count = len(self._model.actions)
         return Solution(
             AlphaPolicy(self._q_vectors(), np.arange(count)),
@@ -106,13 +110,21 @@ class _Iteration:
     def _closed(self) -> bool:
         return self._best.upper - self._lower <= self._gap
 
-    def _iterate_values(self) -> Ints:
+    def _iterate(self, method: str) -> None:
+        sweeps = math.inf if method == "value" else _OPENING_PRODUCTS // len(self._model.actions)
+        actions = self._iterate_values(self._zeros, sweeps)
+        try:
+            self._iterate_policies(actions)
+        except (PrecisionError, TooLargeError):  # the linear solver gave up, but sweeps need none
+            self._iterate_values(self._best.values, math.inf)
+
+    def _iterate_values(self, values: Floats, most_sweeps: float) -> Ints:
         """Sweep until the gap is met or progress stalls, and return the greedy actions."""
-        values, later = self._zeros, self._model.discount / (1 - self._model.discount)
+        later = self._model.discount / (1 - self._model.discount)
         width = earlier_width = math.inf
         sweeps = 0
         try:
-            while width > self._gap:
+            while width > self._gap and sweeps < most_sweeps:
                 self._budget.spend(0)
                 swept = self._bellman.sweep(values)
                 width, values = later * np.ptp(swept - values), swept
@@ -121,7 +133,7 @@ class _Iteration:
                     if width > earlier_width / 2:
                         break
                     earlier_width = width
-                if sweeps >= 8 and sweeps.bit_count() == 1:
+                if sweeps >= _FIRST_REPORT and sweeps.bit_count() == 1:
                     self._record(self._bellman.back_up(values, self._zeros))
         finally:
             backup = self._bellman.back_up(values, self._zeros)
@@ -151,7 +163,9 @@ class _Iteration:
         model, states = self._model, np.arange(len(actions))
         moves = model.stacked_transitions[actions * len(states) + states]
         system = System(moves, np.ones(len(states), dtype=bool), model.discount)
+        self._budget.spend(0)
         values = system.solve(model.costs[actions, states]).values
+        self._budget.spend(0)
         return values, system.solve(self._bellman.residual(actions, values)).values
 
     def _record(self, backup: Backup, settled: bool = False) -> None:
