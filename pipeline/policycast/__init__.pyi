@@ -48,4 +48,8 @@ from .formats import write_controller as write_controller
 from .formats import write_model as write_model
 from .formats import write_policy as write_policy
 from .modelling import system_model as system_model
+from .validation import Estimate as Estimate
+from .validation import SimulatedPassage as SimulatedPassage
+from .validation import SimulatedValue as SimulatedValue
+from .validation import Simulation as Simulation
 from .validation import simulate as simulate
