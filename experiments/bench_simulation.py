@@ -36,16 +36,18 @@ def numpy_times(model, policy, target, runs, seed):
 
 
 def measure(name, play):
-    """Print and return the steps per second of the best of a few repeats."""
-    seconds = []
+    """Print and return the steps per second of CPU time and of wall time, at the best of a few repeats."""
+    cpu, wall = [], []
     for _ in range(REPEATS):
-        began = time.perf_counter()
+        began = time.process_time(), time.perf_counter()
         times = play()
-        seconds.append(time.perf_counter() - began)
-    rate = times.sum() / min(seconds)
+        cpu.append(time.process_time() - began[0])
+        wall.append(time.perf_counter() - began[1])
+    rates = times.sum() / min(cpu), times.sum() / min(wall)
     error = times.std() / len(times) ** 0.5
-    print(f"{name:24}{len(times):>9,}{rate / 1e6:>12.1f}{times.mean():>12.1f} +- {error:.1f}")
-    return rate
+    speeds = "".join(f"{rate / 1e6:>12.1f}" for rate in rates)
+    print(f"{name:24}{len(times):>9,}{speeds}{times.mean():>12.1f} +- {error:.1f}")
+    return rates
 
 
 def main():
@@ -57,13 +59,13 @@ def main():
         return pc.simulate(model, policy, "failed", horizon=0, runs=runs, jobs=jobs).passage.times
 
     ours(1, runs=1)
-    print(f"{'Simulator':24}{'Runs':>9}{'M steps/s':>12}{'Years to failure':>19}")
+    print(f"{'Simulator':24}{'Runs':>9}{'M/s, CPU':>12}{'M/s, wall':>12}{'Years to failure':>19}")
     with threadpool_limits(1):
         plain = measure("NumPy, vectorised", lambda: numpy_times(model, policy, failed, NUMPY_RUNS, 0))
         one = measure("policycast, 1 worker", lambda: ours(1))
         two = measure("policycast, 2 workers", lambda: ours(2))
-    print(f"Per core: {one / plain:.1f} times NumPy (target 10)")
-    print(f"Second worker: {two / one:.2f} times one (target 1.7)")
+    print(f"Per core: {one[0] / plain[0]:.1f} times NumPy (target 10)")
+    print(f"Second worker: {two[1] / one[1]:.2f} times one (target 1.7)")
 
 
 if __name__ == "__main__":

@@ -156,7 +156,7 @@ def rules(
         for name, controller in chosen_rules(pipeline.model, chosen).items():
             chain = joint_chain(pipeline.model, controller)
             entries.append(rule_entry(name, chain, exact_summary(chain, question), question))
-    name = "optimum" if policy is None else policy
+    name = "graph of the optimum" if policy is None else policy
     optimum = rule_entry(name, pipeline.evaluate(), pipeline.summary(question), question)
     document = documents.heading(pipeline.model.values, question) | {"optimum": optimum, "rules": entries}
     _finish(document | pipeline.stages, forecast_tables.rule_tables(document), as_json, file)

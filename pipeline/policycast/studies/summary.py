@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 from policycast.chains import Chain, TotalCost, first_passage, race, total_cost
 from policycast.validation import Estimate, Simulation
@@ -12,6 +13,7 @@ from policycast_solvers.labels import Labels, Target
 
 NO_ANSWER = (UndefinedError, PrecisionError, TooLargeError)
 
+_PASSAGE_FIGURES = ("probability", "mean", "std", "mean_if_reached")
 _Recipes = Mapping[str, Callable[[], float | Estimate]]
 
 
@@ -68,10 +70,7 @@ def exact_summary(chain: Chain, question: Question, total: TotalCost | None = No
         value = {"mean": lambda: cost.mean, "std": lambda: cost.std}
     if (target := question.target) is not None:
         arrival = first_passage(chain, target)
-        passage["probability"] = lambda: arrival.probability
-        passage["mean"] = lambda: arrival.mean
-        passage["std"] = lambda: arrival.std
-        passage["mean_if_reached"] = lambda: arrival.mean_if_reached
+        passage = {name: partial(getattr, arrival, name) for name in _PASSAGE_FIGURES}
         if (steps := question.within) is not None:
             passage["within"] = lambda: arrival.within(steps)
         if (rival := question.before) is not None:
@@ -87,10 +86,7 @@ def simulated_summary(simulation: Simulation, question: Question) -> Summary:
     passage: dict[str, Callable[[], float | Estimate]] = {}
     if question.target is not None:
         sample = simulation.passage
-        passage["probability"] = lambda: sample.probability
-        passage["mean"] = lambda: sample.mean
-        passage["std"] = lambda: sample.std
-        passage["mean_if_reached"] = lambda: sample.mean_if_reached
+        passage = {name: partial(getattr, sample, name) for name in _PASSAGE_FIGURES}
         if (steps := question.within) is not None:
             passage["within"] = lambda: sample.within(steps)
         if question.before is not None:

@@ -10,12 +10,12 @@ import numpy as np
 from policycast.validation.player import Player
 from policycast.validation.walk import STEPS
 
-_BUDGET = 4 * 10**8  # about ten seconds
+_BUDGET = 2 * 10**8  # about five seconds
 _PILOT_EFFORT = _BUDGET // 100
 _PILOT_RUNS = 1000
 _FEWEST_RUNS = 30
 _MOST_RUNS = 100_000
-_BATCH_EFFORT = _BUDGET // 25
+_BATCH_EFFORT = _BUDGET // 12
 _ALWAYS_AFFORDABLE = 20_000  # steps in each run, once the number of runs is the user's choice
 _TAIL = 30  # an exponential time exceeds this many means once in 10^13 runs
 
