@@ -81,7 +81,7 @@ def test_the_fallback_for_unproven_balls_agrees():
 
 def test_the_centroid_of_half_a_triangle_is_the_mean_of_its_corners():
     vectors = np.array([[0.0, 1, 5], [1, 0, 5]])
-    centroids = gravity_centres(vectors, chebyshev_balls(vectors)[0])
+    centroids = gravity_centres(vectors, *chebyshev_balls(vectors))
     assert centroids == pytest.approx(np.array([[3, 1, 2], [1, 3, 2]]) / 6)
 
 
@@ -92,9 +92,19 @@ def test_centroids_are_the_means_of_uniform_beliefs(states):
     beliefs = rng.dirichlet(np.ones(states), 200_000)
     best = (beliefs @ vectors.T).argmin(axis=1)
     means = np.array([beliefs[best == vector].mean(axis=0) for vector in range(5)])
-    assert gravity_centres(vectors, chebyshev_balls(vectors)[0]) == pytest.approx(means, abs=0.005)
+    assert gravity_centres(vectors, *chebyshev_balls(vectors)) == pytest.approx(means, abs=0.005)
 
 
 def test_copies_that_differ_by_rounding_keep_one_region():
     drifting = np.array([[1.0, 3]]) * (1 - 7e-14 * np.arange(5))[:, None]
     assert np.flatnonzero(chebyshev_balls(np.vstack([drifting, [3, 1]]))[1]).tolist() == [0, 5]
+
+
+@pytest.mark.parametrize("noise", [1e-9, 1e-12, 1e-13, 1e-15])
+def test_near_copies_have_centroids_on_the_simplex(noise):
+    rng = np.random.default_rng(4)
+    vectors = np.tile(1 + tangent_vectors(rng.dirichlet(np.ones(4), 5)), (8, 1))
+    vectors *= 1 + noise * rng.normal(size=vectors.shape)
+    centroids = gravity_centres(vectors, *chebyshev_balls(vectors))
+    assert centroids.min() > 0
+    assert set((centroids @ vectors.T).argmin(axis=1) % 5) == set(range(5))

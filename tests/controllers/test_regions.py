@@ -134,14 +134,16 @@ def test_copies_and_useless_vectors_change_nothing(reference, centre):
     assert graph.successors.tolist() == expected.successors.tolist()
 
 
-def test_thousands_of_thin_regions_stay_accurate(reference):
+@pytest.mark.parametrize("count", [3000, 20_000])
+def test_thousands_of_thin_regions_stay_accurate(reference, count):
     model, policy = reference
     rng = np.random.default_rng(0)
-    points = np.pad(rng.dirichlet(np.full(3, 0.3), 3000), ((0, 0), (0, 1)))
+    points = np.pad(rng.dirichlet(np.full(3, 0.3), count), ((0, 0), (0, 1)))
     best = best_vectors(policy.vectors, points)
     split = AlphaPolicy(policy.vectors[best] + 1e-4 * tangent_vectors(points), policy.actions[best])
     graph = optimal_regions(model, split)
-    assert len(graph) > 2500
+    assert len(graph) > 1000
+    assert graph.actions[graph.locate(np.eye(4)).indices].tolist() == [policy.action(b) for b in np.eye(4)]
     assert life(model, graph) == pytest.approx(271.30884, rel=0.005)
 
 
@@ -178,7 +180,7 @@ def test_max_nodes_keeps_the_likeliest_regions_or_refuses(reference, max_nodes):
 
 
 def test_centres_of_gravity_refuse_many_dimensions():
-    with pytest.raises(TooLargeError, match="spread over 12 states; use visited"):
+    with pytest.raises(TooLargeError, match="spread over more than 6 states; use visited"):
         optimal_regions(random_model(0, 12), AlphaPolicy(np.eye(12), [0] * 12), centre="gravity")
 
 

@@ -62,7 +62,7 @@ def reachable_faces(signals: Signals, actions: Ints, *, max_states: int | None =
 
     def add(key: bytes, states: Ints) -> Mask:
         if max_states is not None and len(states) > max_states:
-            raise TooLargeError(f"beliefs can spread over {len(states):,} states")
+            raise TooLargeError(f"beliefs can spread over more than {max_states} states")
         if len(found) == limit:
             raise TooLargeError(f"beliefs can reach more than {limit:,} faces of the simplex")
         found[key] = np.zeros_like(start)

@@ -7,15 +7,16 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 from policycast.controllers.chebyshev import as_columns, region_facets
 from policycast_solvers.arrays import Floats
 
-MAX_GRAVITY_STATES = 7  # a region's triangulation grows faster than exponentially with the dimension
+MAX_GRAVITY_STATES = 6  # a region's triangulation grows faster than exponentially with the dimension
 
 
-def gravity_centres(vectors: Floats, inside: Floats) -> Floats:
-    """The centroids of regions that are not empty, from their Chebyshev centres."""
+def gravity_centres(vectors: Floats, centres: Floats, radii: Floats) -> Floats:
+    """The centroids of the regions that are not empty, from every vector's Chebyshev ball."""
+    kept = np.flatnonzero(radii)
     if vectors.shape[1] <= 2:
-        return inside  # on a segment the two coincide
+        return centres[kept]  # on a segment the two coincide
     columns = as_columns(vectors)
-    return np.array([_centroid(region_facets(columns, vector), point) for vector, point in enumerate(inside)])
+    return np.array([_centroid(region_facets(columns, vector), centres[vector]) for vector in kept.tolist()])
 
 
 def _centroid(facets: Floats, inside: Floats) -> Floats:

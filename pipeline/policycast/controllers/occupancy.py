@@ -37,7 +37,8 @@ class Occupancy:
 def occupancy(signals: Signals, policy: AlphaPolicy, graph: RegionGraph) -> Occupancy:
     """Push the start belief through the graph until little of it is left, or the work runs out.
 
-    This steers the choice between graphs, at a bounded cost. Reported values come from the joint chain.
+    This only steers the choice between graphs. It builds no joint chain, as one exact solve of a large
+    one takes longer than all the rounds together. Reported values come from the joint chain.
     """
     model = signals.model
     actions = policy.actions[graph.vectors]

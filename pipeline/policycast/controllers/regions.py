@@ -8,23 +8,25 @@ import numpy as np
 from policycast.controllers.chebyshev import LpSolver, chebyshev_balls
 from policycast.controllers.faces import Faces, next_beliefs, reachable_faces
 from policycast.controllers.gravity import MAX_GRAVITY_STATES, gravity_centres
+from policycast.controllers.lattice import Lattice, divisions_within
 from policycast.controllers.locators import FaceLocator, RegionLocator, VectorLocator
 from policycast.controllers.observed import observed_graph
 from policycast.controllers.occupancy import RegionGraph, occupancy
 from policycast.controllers.options import check_choice, check_problem, counted
 from policycast.controllers.signals import Signals
 from policycast.controllers.visited import visited_graph
-from policycast_solvers.arrays import Floats, Ints, as_count
+from policycast_solvers.arrays import Floats, Ints, as_count, one_hot
 from policycast_solvers.controller import Controller
 from policycast_solvers.errors import TooLargeError
 from policycast_solvers.model import Model
-from policycast_solvers.policy import AlphaPolicy
+from policycast_solvers.policy import AlphaPolicy, best_vectors
 
 Centre: TypeAlias = Literal["auto", "chebyshev", "gravity", "visited"]
 
 _AUTO_STATES = 8  # in more dimensions a region's centre is far from any belief that occurs
 _AUTO_WORK = 1e9
 _MAX_WORK = 2e11
+_PROBES = 2000
 _CLOSE_ENOUGH = 0.01
 _BATCH_ENTRIES = 2_000_000
 _CENTRE_NAMES = {"chebyshev": "Chebyshev centres", "gravity": "centres of gravity"}
@@ -53,7 +55,7 @@ def optimal_regions(
         or its discounted time in some state is more than 1% off that of visited beliefs.
     max_nodes
         The most nodes to build. With visited beliefs the likeliest regions are kept, by default as many
-        as give a joint chain of about a million states; the other centres raise `TooLargeError`.
+        as give a joint chain of about 200,000 states; the other centres raise `TooLargeError`.
     lp
         What finds Chebyshev centres: "fast", a compiled dual simplex, or "cvxpy".
     """
@@ -87,10 +89,13 @@ class _Builder:
     def automatic(self) -> Controller:
         try:
             faces = reachable_faces(self.signals, self.policy.actions, max_states=_AUTO_STATES)
-            centred, controller = self.geometric("chebyshev", faces, _AUTO_WORK)
         except TooLargeError as error:
             return self.visited(f", as {error}")
         visited, measured = visited_graph(self.signals, self.policy, self.max_nodes)
+        try:
+            centred, controller = self.geometric("chebyshev", faces, _AUTO_WORK)
+        except TooLargeError as error:
+            return self._of_visits(self._completed(visited, *self._probed(faces), faces), f", as {error}")
         by_centres = occupancy(self.signals, self.policy, centred)
         allowance = _CLOSE_ENOUGH * abs(self.policy.cost(self.signals.model.start))
         dearer = by_centres.excess - measured.excess
@@ -99,7 +104,7 @@ class _Builder:
         if dearer < -allowance or (agree and dearer <= allowance):
             return controller
         reason = f", as Chebyshev centres are off by more than {_CLOSE_ENOUGH:.0%}"
-        return self._of_visits(self._completed(visited, centred, faces), reason)
+        return self._of_visits(self._completed(visited, centred.vectors, centred.beliefs, faces), reason)
 
     def visited(self, reason: str = "") -> Controller:
         return self._of_visits(visited_graph(self.signals, self.policy, self.max_nodes)[0], reason)
@@ -116,18 +121,28 @@ class _Builder:
         locator = VectorLocator(self.policy, graph.vectors)
         return self._controller(graph, locator, f"optimal regions with visited beliefs{reason}")
 
-    def _completed(self, visited: RegionGraph, centred: RegionGraph, faces: Faces) -> RegionGraph:
-        """Add the regions that the start never leads to, so that forecasts from other beliefs have them."""
-        firsts = np.unique(centred.vectors, return_index=True)[1]
-        added = firsts[~np.isin(centred.vectors[firsts], visited.vectors)]
+    def _probed(self, faces: Faces) -> tuple[Ints, Floats]:
+        """The vectors that are best at some point of a coarse grid, and the mean of those points."""
+        lattice = Lattice(faces.masks.shape[1], max(1, divisions_within(faces, _PROBES)), interpolate=False)
+        lattice.fill(faces)
+        points = lattice.points(np.arange(len(lattice)))
+        vectors, group = np.unique(best_vectors(self.policy.vectors, points), return_inverse=True)
+        sums = one_hot(group, len(vectors)).T @ points
+        return vectors, faces.project(sums)
+
+    def _completed(self, visited: RegionGraph, others: Ints, centres: Floats, faces: Faces) -> RegionGraph:
+        """Add regions that the start never leads to, so that forecasts from other beliefs have them."""
+        firsts = np.unique(others, return_index=True)[1]
+        added = firsts[~np.isin(others[firsts], visited.vectors)]
         if self.max_nodes is not None:
             added = added[: self.max_nodes - len(visited.vectors)]
         if not len(added):
             return visited
-        vectors = np.concatenate([visited.vectors, centred.vectors[added]])
-        locator = VectorLocator(self.policy, vectors)
-        successors = self._successors(centred.vectors[added], centred.beliefs[added], faces, locator)
-        beliefs = np.vstack([visited.beliefs, centred.beliefs[added]])
+        vectors = np.concatenate([visited.vectors, others[added]])
+        successors = self._successors(
+            others[added], centres[added], faces, VectorLocator(self.policy, vectors)
+        )
+        beliefs = np.vstack([visited.beliefs, centres[added]])
         return RegionGraph(vectors, beliefs, np.concatenate([visited.successors, successors]), visited.start)
 
     def _successors(self, vectors: Ints, beliefs: Floats, faces: Faces, locator: RegionLocator) -> Ints:
@@ -158,7 +173,7 @@ class _Builder:
                 raise TooLargeError(f"there are more than {counted(limit, 'region')}")
             points = np.zeros((len(kept), faces.masks.shape[1]))
             points[:, faces.masks[face]] = (
-                gravity_centres(on_face[kept], centres[kept]) if centre == "gravity" else centres[kept]
+                gravity_centres(on_face, centres, radii) if centre == "gravity" else centres[kept]
             )
             vectors.append(kept)
             beliefs.append(points)

@@ -13,7 +13,7 @@ _LEAST_DISCOUNT = 0.95  # forecasts look further ahead than a short-sighted poli
 _HORIZONS = 4
 _MOST_STEPS = 2000
 _MOST_ENTRIES = 2_000_000
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over [0, 1), so no random numbers are needed
+_SEED = 0  # fixed, so that a policy always gives the same graph
 
 
 def sampled_visits(signals: Signals, search: VectorSearch, actions: Ints) -> tuple[Ints, Floats]:
@@ -27,33 +27,37 @@ def sampled_visits(signals: Signals, search: VectorSearch, actions: Ints) -> tup
     vectors: list[int] = []
     row_of, masses = np.full(len(actions), -1), np.zeros((0, states))
     beliefs, weights = sparse.csr_array(signals.model.start[None]), np.ones(1)
-    for step, share in enumerate(shares):
+    work, rng = 0, np.random.default_rng(_SEED)
+    for share in shares:
         best, products = search.best(beliefs)
         new = np.unique(best[row_of[best] < 0])
         row_of[new] = len(vectors) + np.arange(len(new))
         vectors += new.tolist()
         masses, dense = grown(masses, len(vectors)), beliefs.toarray()
         np.add.at(masses, row_of[best], weights[:, None] * dense)
+        work += products
+        if work > _WORK:  # even a single belief can take more than a step's share
+            break
 
         predicted = signals.predict(dense, actions[best])
         chances = signals.chances(predicted, actions[best]) * weights[:, None]
         work_each = products / len(best) + UPDATE_WORK * (states + signals.width)
         count = min(share * _BELIEFS, share * _WORK / work_each, _MOST_ENTRIES / (states + signals.width))
-        picks, weights = _thinned(chances.ravel(), int(count) + 1, step * _GOLDEN % 1)
+        picks, weights = _thinned(chances.ravel(), int(count) + 1, rng)
         parents, slots = np.divmod(picks, signals.width)
         beliefs = signals.update(predicted, parents, actions[best[parents]] * signals.width + slots)
         weights *= discount
     return np.array(vectors), masses[: len(vectors)]
 
 
-def _thinned(weights: Floats, count: int, offset: float) -> tuple[Ints, Floats]:
-    """Systematic resampling: at most `count` of the positions, with new weights of the same total."""
+def _thinned(weights: Floats, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """Stratified resampling: at most `count` of the positions, with new weights of the same total."""
     present = np.flatnonzero(weights)
     if len(present) <= count:
         return present, weights[present]
     totals = np.cumsum(weights[present])
     spacing = totals[-1] / count
     picks, repeats = np.unique(
-        totals[:-1].searchsorted((np.arange(count) + offset) * spacing), return_counts=True
+        totals[:-1].searchsorted((np.arange(count) + rng.random(count)) * spacing), return_counts=True
     )
     return present[picks], repeats * spacing

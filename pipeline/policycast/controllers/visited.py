@@ -20,8 +20,8 @@ from policycast.controllers.signals import UPDATE_WORK, Signals
 from policycast_solvers.arrays import Floats, Ints, Sparse, grown
 from policycast_solvers.policy import AlphaPolicy
 
-_MAX_JOINT_STATES = 1_000_000
-_MAX_JOINT_ENTRIES = 20_000_000
+_MAX_JOINT_STATES = 200_000
+_MAX_JOINT_ENTRIES = 4_000_000
 _MAX_BELIEF_ENTRIES = 5_000_000
 _BATCH_ENTRIES = 1_000_000
 
