@@ -102,7 +102,7 @@ def test_stiff_chains_are_right_whichever_solver_finishes_them(seed):
 
 
 def test_elimination_takes_over_when_iteration_proves_nothing(iterating, monkeypatch):
-    monkeypatch.setattr(Krylov, "_correction", lambda self, residual, *_: 0 * residual)
+    monkeypatch.setattr(Krylov, "solve", lambda self, gains: (gains, np.inf))
     rng = np.random.default_rng(0)
     assert assert_solves(*leaking(expander(rng, 200), 1e-4), rng) == {"elimination"}
     monkeypatch.setattr(reduction, "PATIENT", reduction.Budget(0, 0, 0, 0))
@@ -137,6 +137,17 @@ def test_iteration_keeps_rare_events(levels, leak):
     assert solved.accuracy.method == "iteration"
     assert lumped[0] > 1e18
     close(solved.values[unknown], np.repeat(lumped, width))
+
+
+def test_many_slow_loops_are_iterated_on_a_thinned_chain(monkeypatch):
+    monkeypatch.setattr(reduction, "PATIENT", reduction.Budget(0, 0, 0, 0))
+    levels = line(300, 0.25, 0.25)
+    moves = sparse.kron(levels, expander(np.random.default_rng(3), 60), format="csr")
+    leak = 0.01 * (np.arange(300) == 299)
+    matrix, unknown = leaking(moves, np.repeat(leak, 60))
+    solved = System(matrix, unknown).solve(np.ones(len(unknown)))
+    lumped = plain_inverse(*leaking(levels, leak)).sum(axis=1)
+    close(solved.values[unknown], np.repeat(lumped, 60), rel=solved.accuracy.iteration_error)
 
 
 @pytest.mark.parametrize("size", [40, 400, 40_000])

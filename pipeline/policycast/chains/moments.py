@@ -13,6 +13,7 @@ from policycast_solvers.linear import Accuracy, System
 
 _ROUNDING = 1e-13  # a generous relative error for a moment found by elimination
 _WANTED = 1e-10
+_SAME = 4e-15  # means that differ by less differ by rounding, which must not pass for spread
 
 
 @contextmanager
@@ -166,5 +167,6 @@ def _centred(chances: Sparse, values: Floats) -> Floats:
     anchors = np.empty(chances.shape[0])
     anchors[rows[likeliest]] = values[likeliest]
     shifts = values - anchors[rows]
+    shifts[abs(shifts) <= _SAME * abs(values)] = 0.0
     shifts -= np.add.reduceat(chances.data * shifts, firsts)[rows]
     return shifts

@@ -5,13 +5,16 @@ much-visited states become hubs. The time between hubs is short, so iteration so
 and the small system on the hubs is then eliminated without subtraction.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from policycast_solvers.arrays import Floats, Sparse
+from policycast_solvers.arrays import Floats, Mask, Sparse
 from policycast_solvers.errors import PrecisionError
 from policycast_solvers.linear.bands import band
 from policycast_solvers.linear.dense import DenseBlock, check_pivots
 from policycast_solvers.linear.krylov import Krylov
+from policycast_solvers.linear.splitting import Splitting
 
 WANTED_ERROR = 1e-9
 LARGEST_ERROR = 1e-6
@@ -30,81 +33,82 @@ class NotConvergedError(PrecisionError):
 
 class IteratedBlock:
     def __init__(self, moves: Sparse, leak: Floats) -> None:
-        order = np.arange(len(leak))
-        self._lower, _ = band(moves, order, np.zeros_like(order), order)
-        self._upper, _ = band(moves, order, order, np.full_like(order, len(order)))
-        self._leak, self._diagonal = leak, leak + moves.sum(axis=1)
-        check_pivots(self._diagonal)
-        self._free = np.ones(len(leak), dtype=bool)
+        order, diagonal = np.arange(len(leak)), leak + moves.sum(axis=1)
+        check_pivots(diagonal)
+        lower, _ = band(moves, order, np.zeros_like(order), order)
+        upper, _ = band(moves, order, order, np.full_like(order, len(order)))
+        self._system, self._leak = Splitting(lower, upper, diagonal, np.ones(len(leak), dtype=bool)), leak
         self._hubs: DenseBlock | None = None
         self._next_hub = np.zeros((0, len(leak)))  # the probability that each hub is the first one met
         self._hub_error = 0.0
-        if (leak * _LONG_STAY < self._diagonal).any():
-            with np.errstate(all="ignore"):
-                self._add_hubs()
+        if (leak * _LONG_STAY < diagonal).any():
+            with np.errstate(all="ignore"):  # a diverging attempt is caught by its residual
+                self._link_hubs(self._find_hubs())
 
     def parts(self) -> tuple[Sparse, Floats]:
-        return self._lower + self._upper, self._leak
+        return self._system.lower + self._system.upper, self._leak
 
     def solve(self, gains: Floats, transposed: bool) -> tuple[Floats, float]:
         """The solution for gains of one sign, and a bound on the relative error of every entry."""
-        with np.errstate(all="ignore"):  # a diverging attempt is caught by its residual
+        with np.errstate(all="ignore"):
             values, error = self._attempt(gains, transposed)
         if not error <= (WANTED_ERROR if len(gains) <= _ALWAYS_DENSE else LARGEST_ERROR):
             proven = f"only a relative error of {error:.1g}" if error < 1 else "no digit of the answer"
             raise NotConvergedError(f"iteration could prove {proven}")
         return values, error
 
-    def _krylov(self, transposed: bool, extra_leak: float = 0.0) -> Krylov:
-        return Krylov(self._lower, self._upper, self._diagonal * (1 + extra_leak), self._free, transposed)
-
     def _attempt(self, gains: Floats, transposed: bool) -> tuple[Floats, float]:
-        krylov, hubs = self._krylov(transposed), ~self._free
+        system, hubs = self._system, ~self._system.free
+        krylov = Krylov(system, transposed)
         if self._hubs is None:
             return krylov.solve(gains)
         if transposed:
             at_hubs = np.zeros(len(gains))
             at_hubs[hubs] = self._hubs.solve(self._next_hub @ gains, transposed)[0]
-            values, error = krylov.solve(gains + krylov.moved(at_hubs))
+            values, error = krylov.solve(gains + system.moved(at_hubs, transposed))
             return values + at_hubs, error + self._hub_error
         values, error = krylov.solve(gains)
-        from_hubs = self._hubs.solve((gains + krylov.moved(values))[hubs], transposed)[0]
+        from_hubs = self._hubs.solve((gains + system.moved(values, transposed))[hubs], transposed)[0]
         return values + from_hubs @ self._next_hub, error + self._hub_error
 
-    def _add_hubs(self) -> None:
+    def _find_hubs(self) -> Mask:
         """Count visits under an added leak. Where they grow as that leak shrinks, the chain lingers."""
-        earlier = self._visits(_PROBE_LEAKS[0], np.zeros(len(self._free)))
+        hubs = np.zeros(len(self._leak), dtype=bool)
+        earlier = self._visits(hubs, _PROBE_LEAKS[0], np.zeros(len(hubs)))
         for extra_leak in _PROBE_LEAKS[1:]:
             while True:
-                visits = self._visits(extra_leak, earlier)
-                returns = np.where(visits > _LINGERING * earlier, self._diagonal * visits, 0.0)
-                if not returns.max() > _RETURNS or (~self._free).sum() == _MAX_HUBS:
+                visits = self._visits(hubs, extra_leak, earlier)
+                returns = np.where(visits > _LINGERING * earlier, self._system.diagonal * visits, 0.0)
+                if not returns.max() > _RETURNS or hubs.sum() == _MAX_HUBS:
                     break
-                self._free[returns.argmax()] = False
+                hubs[returns.argmax()] = True
             if not 0 < returns.max() <= _RETURNS:
                 break
             earlier = visits
-        if not self._free.all() and not self._link_hubs():
-            self._free[:] = True
+        return hubs
 
-    def _visits(self, extra_leak: float, guess: Floats) -> Floats:
-        return self._krylov(True, extra_leak).roughly(self._free / len(guess), guess)[0]
+    def _visits(self, hubs: Mask, extra_leak: float, guess: Floats) -> Floats:
+        probe = replace(self._system, diagonal=self._system.diagonal * (1 + extra_leak), free=~hubs)
+        visits, _ = Krylov(probe, transposed=True).roughly(probe.free / len(hubs), guess)
+        self._system.stiff = probe.stiff
+        return visits
 
-    def _link_hubs(self) -> bool:
-        krylov, hubs = self._krylov(False), np.flatnonzero(~self._free)
+    def _link_hubs(self, hubs: Mask) -> None:
+        """Build the system on the hubs. If that fails, the block is tried as it is."""
+        if not hubs.any():
+            return
+        system = replace(self._system, free=~hubs)
+        krylov = Krylov(system, transposed=False)
         lost, worst = krylov.solve(self._leak)
-        next_hub = np.zeros((len(hubs), len(lost)))
-        for chances, hub in zip(next_hub, hubs, strict=True):
-            if not worst <= LARGEST_ERROR:
-                break
-            chances[hub] = 1.0
-            found, error = krylov.solve(krylov.moved(chances))
-            chances += found
-            worst = max(worst, error)
-        if not worst <= LARGEST_ERROR:
-            return False
-        moves = np.column_stack([krylov.moved(chances)[hubs] for chances in next_hub])
-        self._hubs = DenseBlock(moves, (self._leak + krylov.moved(lost))[hubs])
-        # An entry of the hubs' inverse is a ratio of sums of products of at most one weight per hub.
-        self._next_hub, self._hub_error = next_hub, 2 * len(hubs) * worst
-        return True
+        next_hub = np.zeros((hubs.sum(), len(hubs)))
+        for chances, hub in zip(next_hub, np.flatnonzero(hubs), strict=True):
+            if worst <= LARGEST_ERROR:
+                chances[hub] = 1.0
+                found, error = krylov.solve(system.moved(chances, False))
+                chances += found
+                worst = max(worst, error)
+        if worst <= LARGEST_ERROR:
+            moves = np.column_stack([system.moved(chances, False)[hubs] for chances in next_hub])
+            self._hubs = DenseBlock(moves, (self._leak + system.moved(lost, False))[hubs])
+            # An entry of the hubs' inverse is a ratio of sums of products of at most one weight per hub.
+            self._system, self._next_hub, self._hub_error = system, next_hub, 2 * len(next_hub) * worst

@@ -6,42 +6,35 @@ error is at most e z, entry by entry. A second, rough solve finds such a z.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 
-from policycast_solvers.arrays import Floats, Ints, Mask, Sparse
-from policycast_solvers.jit import kernel
+from policycast_solvers.arrays import Floats
+from policycast_solvers.linear.splitting import Splitting
 
 _ROUNDING = 4e-16  # what rounding can hide of a residual, as a share of D x
 _RESIDUAL = 1e-14
 _NEGLIGIBLE = 1e-280  # of the largest gain: smaller entries are accurate to this, not to their own size
 _MAX_ROUNDS = 20
-_MAX_STEPS = 2000
-_MAX_WORK = 1e10  # products in one round
+_MAX_SWEEPS = 2000
+_STEPS_PER_DIGIT = 8  # beyond which sweeps are too weak a preconditioner
+_MAX_STEPS = 400
+_MAX_WORK = 4e9  # products in one round
 _RESTART = 20
+
+_Map: TypeAlias = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
 class Krylov:
-    """The system on the `free` states, with the others held at 0."""
-
-    lower: Sparse
-    upper: Sparse
-    diagonal: Floats
-    free: Mask
+    system: Splitting
     transposed: bool
-
-    def moved(self, values: Floats) -> Floats:
-        """The product with the moves."""
-        if self.transposed:
-            return values @ self.lower + values @ self.upper
-        return self.lower @ values + self.upper @ values
 
     def solve(self, gains: Floats) -> tuple[Floats, float]:
         """The solution, and a bound on the relative error of every entry, which may be infinite."""
-        gains = gains * self.free
+        gains = gains * self.system.free
         unit = gains.max()
         if unit == 0:
             return gains, 0.0
@@ -49,111 +42,92 @@ class Krylov:
         if not residual < 1e-6:
             return values, np.inf
         size = self._size(values)
-        witness, shortfall = self.roughly(size * self.free, values)
+        witness, shortfall = self.roughly(size * self.system.free, values)
         if not shortfall < 0.9:
             return values, np.inf
-        steps = (self.diagonal * witness / size).max() / (1 - shortfall)
+        steps = (self.system.diagonal * witness / size).max() / (1 - shortfall)
         return unit * values, float((residual + _ROUNDING) * steps)
 
     def roughly(self, gains: Floats, guess: Floats) -> tuple[Floats, float]:
         """A solution for gains that are all positive, and the largest share of one that it misses."""
-        yardstick = np.where(self.free, gains, 1.0)
+        yardstick = np.where(self.system.free, gains, 1.0)
         return self._converge(gains, guess, lambda _: yardstick, 0.3)
 
     def _size(self, values: Floats) -> Floats:
-        return self.diagonal * np.maximum(values, _NEGLIGIBLE)
+        return self.system.diagonal * np.maximum(values, _NEGLIGIBLE)
 
-    def _converge(
-        self, gains: Floats, guess: Floats, yardstick: Callable[[Floats], Floats], wanted: float
-    ) -> tuple[Floats, float]:
+    def _converge(self, gains: Floats, guess: Floats, yardstick: _Map, wanted: float) -> tuple[Floats, float]:
         """Refine until the residual is within `wanted` times the yardstick, or stops falling."""
-        values = self._smoothed(guess, gains)
-        for _ in range(_MAX_STEPS):
-            reached, values = np.count_nonzero(values), self._smoothed(values, gains)
-            if np.count_nonzero(values) == reached:
-                break
+        system, transposed = self.system, self.transposed
+        values = self._spread(system.estimated(gains, transposed) if system.stiff else guess, gains)
         best, least, setbacks = values, np.inf, 0
         for done in range(_MAX_ROUNDS):
-            residual = self._residual(values, gains)
-            error = float((abs(residual) / yardstick(values)).max())
+            error = float((abs(gains - system.applied(values, transposed)) / yardstick(values)).max())
             # The first round finds the solution's size, and may raise the residual in doing so.
             setbacks += not error < least / 2 and done > 1
             if error < least or (done == 1 and np.isfinite(error)):
                 best, least = values, error
             if least <= wanted or setbacks > (0 if least < 30 * _RESIDUAL else 2):
                 break
-            values, residual = (
-                (values, residual) if np.isfinite(error) else (best, self._residual(best, gains))
-            )
-            tolerance = min(max(0.05 * wanted / error, 1e-12 if done else 1e-3), 0.01)
-            correction = self._correction(residual, np.maximum(values, _NEGLIGIBLE), tolerance, setbacks > 0)
-            values = self._smoothed(np.maximum(values + correction, 0.0), gains)
+            values = values if np.isfinite(error) else best
+            residual, scale = gains - system.applied(values, transposed), np.maximum(values, _NEGLIGIBLE)
+            tolerance = min(max(0.05 * wanted / least, 1e-12 if done else 1e-3), 0.01)
+            if system.stiff:
+                correction = self._by_thinning(residual, scale, tolerance, cautious=setbacks > 0)
+            elif setbacks or (swept := self._by_sweeps(residual, scale, tolerance)) is None:
+                system.stiff = True
+                return self._converge(gains, guess, yardstick, wanted)
+            else:
+                correction = swept
+            values = system.smoothed(np.maximum(values + correction, 0.0), gains, transposed)
         return best, least
 
-    def _residual(self, values: Floats, gains: Floats) -> Floats:
-        return (gains + self.moved(values) - self.diagonal * values) * self.free
+    def _spread(self, values: Floats, gains: Floats) -> Floats:
+        """Sweep until every entry that will be positive is, since each serves as its own scale."""
+        for done in range(_MAX_SWEEPS):
+            reached, values = np.count_nonzero(values), self.system.smoothed(values, gains, self.transposed)
+            if done and np.count_nonzero(values) == reached:
+                break
+        return values
 
-    def _smoothed(self, values: Floats, gains: Floats) -> Floats:
-        """A Gauss-Seidel sweep each way. It never subtracts, and so restores the smallest entries."""
-        behind = values @ self.lower if self.transposed else self.upper @ values
-        halfway = self._sweep(gains + behind, forward=True)
-        ahead = halfway @ self.upper if self.transposed else self.lower @ halfway
-        return self._sweep(gains + ahead, forward=False)
-
-    def _correction(self, residual: Floats, scale: Floats, tolerance: float, cautious: bool) -> Floats:
+    def _by_sweeps(self, residual: Floats, scale: Floats, tolerance: float) -> Floats | None:
         """Solve for the residual in units of `scale`, so that small entries count as much as large ones.
 
         The preconditioner is symmetric Gauss-Seidel in Eisenstat's form, which costs no extra product.
         """
-        weight = self.diagonal * scale
+        system, transposed, weight = self.system, self.transposed, self.system.diagonal * scale
 
         def apply(scaled: Floats) -> Floats:
             gains = weight * scaled.ravel()
-            back = self._sweep(gains.copy(), forward=False)
-            gains -= self.diagonal * back
-            back += self._sweep(gains, forward=True)
+            back = system.sweep(gains.copy(), False, transposed)
+            gains -= system.diagonal * back
+            back += system.sweep(gains, True, transposed)
             back /= scale
             return back
 
-        right = self._sweep(residual, forward=True) / scale
-        unit = abs(right).max()
-        operator = LinearOperator(self.lower.shape, apply, dtype=np.float64)
-        steps = (
-            int(min(_MAX_STEPS, _MAX_WORK / (self.lower.nnz + self.upper.nnz + 10 * len(scale)))) + _RESTART
+        right = system.sweep(residual, True, transposed) / scale
+        unit, steps = abs(right).max(), int(_STEPS_PER_DIGIT * (2 - np.log10(tolerance)))
+        found, failed = bicgstab(self._operator(apply), right / unit, rtol=tolerance, maxiter=steps)
+        return None if failed else system.sweep(unit * weight * found, False, transposed)
+
+    def _by_thinning(self, residual: Floats, scale: Floats, tolerance: float, cautious: bool) -> Floats:
+        """The same, preconditioned by incomplete elimination. GMRES is slower, but cannot diverge."""
+        system, transposed = self.system, self.transposed
+        operator = self._operator(
+            lambda scaled: (
+                system.estimated(system.applied(scale * scaled.ravel(), transposed), transposed) / scale
+            )
         )
+        right = system.estimated(residual, transposed) / scale
+        unit = abs(right).max()
+        steps = int(min(_MAX_STEPS, _MAX_WORK / (system.lower.nnz + system.upper.nnz + 20 * len(scale))))
         if cautious:
             found, _ = lgmres(
-                operator, right / unit, rtol=tolerance, maxiter=steps // _RESTART, inner_m=_RESTART
+                operator, right / unit, rtol=tolerance, maxiter=1 + steps // _RESTART, inner_m=_RESTART
             )
         else:
-            found, _ = bicgstab(operator, right / unit, rtol=tolerance, maxiter=steps // 2)
-        return self._sweep(unit * weight * found, forward=False)
+            found, _ = bicgstab(operator, right / unit, rtol=tolerance, maxiter=1 + steps // 2)
+        return unit * scale * found
 
-    def _sweep(self, gains: Floats, forward: bool) -> Floats:
-        """Solve with one triangle, in place."""
-        part = self.lower if forward != self.transposed else self.upper
-        rows = (part.indptr.view(np.uint32), part.indices.view(np.uint32), part.data)
-        _substitute(rows, self._reciprocals, gains, forward, self.transposed)
-        return gains
-
-    @cached_property
-    def _reciprocals(self) -> Floats:
-        return self.free / self.diagonal
-
-
-@kernel
-def _substitute(
-    rows: tuple[Ints, Ints, Floats], reciprocals: Floats, values: Floats, forward: bool, transposed: bool
-) -> None:
-    pointers, columns, weights = rows
-    for step in range(len(values)):
-        row = step if forward else len(values) - 1 - step
-        total = values[row]
-        if transposed:
-            values[row] = total = total * reciprocals[row]
-            for entry in range(np.uint64(pointers[row]), np.uint64(pointers[row + 1])):
-                values[columns[entry]] += weights[entry] * total
-        else:
-            for entry in range(np.uint64(pointers[row]), np.uint64(pointers[row + 1])):
-                total += weights[entry] * values[columns[entry]]
-            values[row] = total * reciprocals[row]
+    def _operator(self, apply: _Map) -> LinearOperator:
+        return LinearOperator(self.system.lower.shape, apply, dtype=np.float64)
