@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from policycast.validation.compiling import borrowing_kernel
 from policycast.validation.sampling import Words, scramble
 from policycast_solvers.arrays import SMALLEST_FLOAT, Floats, Ints, Sparse, as_sparse, kernel_rows, one_hot
-from policycast_solvers.jit import kernel
 from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy
 
@@ -112,7 +112,7 @@ def new_memo(tracker: Tracker, start: Floats, observations: int) -> Memo:
     return memo
 
 
-@kernel
+@borrowing_kernel
 def follow(tracker: Tracker, memo: Memo, node: int, observation: int) -> int:
     """The node of the belief after an observation. A full memo starts afresh, keeping only its root."""
     size = memo.size[0]
@@ -126,7 +126,7 @@ def follow(tracker: Tracker, memo: Memo, node: int, observation: int) -> int:
     return child
 
 
-@kernel
+@borrowing_kernel
 def _update(tracker: Tracker, memo: Memo, node: int, observation: int) -> int:
     """Write the next belief after the last node's entries, and return the size of its support."""
     predicted, states, weights = memo.predicted, memo.states, memo.weights
@@ -165,7 +165,7 @@ def _update(tracker: Tracker, memo: Memo, node: int, observation: int) -> int:
     return kept - first
 
 
-@kernel
+@borrowing_kernel
 def _forget(memo: Memo, count: int) -> None:
     """Drop every node but the root, and move the pending belief down behind it."""
     source, destination = memo.pointers[memo.size[0]], memo.pointers[ROOT + 1]
@@ -180,7 +180,7 @@ def _forget(memo: Memo, count: int) -> None:
     memo.size[0] = 1
 
 
-@kernel
+@borrowing_kernel
 def _find_or_add(tracker: Tracker, memo: Memo, count: int) -> int:
     """The node of the pending belief, which is added if it is new."""
     states, bits, pointers, slots = memo.states, memo.weight_bits, memo.pointers, memo.slots
@@ -211,7 +211,7 @@ def _find_or_add(tracker: Tracker, memo: Memo, count: int) -> int:
     return new
 
 
-@kernel
+@borrowing_kernel
 def _best_vector(vectors: Floats, states: Ints, weights: Floats, first: int, end: int, scores: Floats) -> int:
     for vector in range(len(scores)):
         scores[vector] = 0.0

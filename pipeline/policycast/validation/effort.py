@@ -17,6 +17,7 @@ _FEWEST_RUNS = 30
 _MOST_RUNS = 100_000
 _BATCH_EFFORT = _BUDGET // 12
 _ALWAYS_AFFORDABLE = 20_000  # steps in each run, once the number of runs is the user's choice
+_SHORTENING = 100
 _TAIL = 30  # an exponential time exceeds this many means once in 10^13 runs
 
 
@@ -40,7 +41,8 @@ def plan(player: Player, horizon: int, within: int, runs: int | None, max_steps:
         if horizon > longest and finished < _FEWEST_RUNS:
             return plan(player, 0, within, runs, max_steps)
         needed = max(horizon, within if within <= longest else 0, 1)
-        runs = runs or _default_runs(affordable, typical if finished else max(typical, needed))
+        # Where no run ends, the mean is out of reach. Many short runs then tell more than a few long ones.
+        runs = runs or _default_runs(affordable, typical if finished else max(typical / _SHORTENING, needed))
         # If n runs ended in the pilot, about one in n outlasts it, and those must fit the budget too.
         limit = affordable / runs * max(finished, 1)
         if finished >= min(_FEWEST_RUNS, len(outcomes)):

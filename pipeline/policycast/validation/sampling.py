@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from policycast.validation.compiling import borrowing_kernel
 from policycast_solvers.arrays import Floats, Ints, Sparse, kernel_rows
-from policycast_solvers.jit import kernel
 
 # SplitMix64, after Steele, Lea and Flood (2014): a counter, and a function that scrambles it.
 STREAM_STEP = np.uint64(0x9E3779B97F4A7C15)
@@ -39,20 +39,20 @@ def stream_key(seed: int) -> int:
     return int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]) >> 1
 
 
-@kernel
+@borrowing_kernel
 def scramble(word: np.uint64) -> np.uint64:
     word = (word ^ (word >> np.uint64(30))) * _FIRST_MULTIPLIER
     word = (word ^ (word >> np.uint64(27))) * _SECOND_MULTIPLIER
     return word ^ (word >> np.uint64(31))
 
 
-@kernel
+@borrowing_kernel
 def toss(counter: np.uint64) -> float:
     """A uniform number below 1."""
     return float(np.int64(scramble(counter) >> np.uint64(11)) * 2.0**-53)
 
 
-@kernel
+@borrowing_kernel
 def draw(pointers: Ints, floors: Floats, row: int, coin: float) -> int:
     """The entry of a row in whose share the coin falls."""
     # Unsigned indices spare the checks for negative ones, which are felt in so short a function.
@@ -65,7 +65,7 @@ def draw(pointers: Ints, floors: Floats, row: int, coin: float) -> int:
     return entry
 
 
-@kernel
+@borrowing_kernel
 def _fill(pointers: Ints, values: Floats, floors: Floats, favourites: Ints, ceilings: Floats) -> None:
     for row in range(len(favourites)):
         total = largest = 0.0

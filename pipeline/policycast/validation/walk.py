@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policycast.validation.beliefs import ROOT, UNKNOWN, Memo, Tracker, follow
+from policycast.validation.compiling import borrowing_kernel
 from policycast.validation.sampling import STREAM_STEP, Lottery, draw, scramble, toss
 from policycast_solvers.arrays import Floats, Ints, Mask
-from policycast_solvers.jit import kernel
 
 # What is known of a state, an action or a node, as bits.
 TARGET, RIVAL, HOPELESS, COSTLESS = 1, 2, 4, 8
@@ -25,7 +25,7 @@ BOOKMARK = np.dtype(
 )
 
 # Effort is counted, not timed, so that it is the same on every machine. Its unit is a step along known links.
-_UPDATE_STEPS = 8  # for looking up a new belief
+_UPDATE_STEPS = 12  # for looking up a new belief
 _PRODUCTS_PER_STEP = 64
 _PRODUCTS_PER_MOVE = 8  # a scattered transition costs as much as this many products in a row
 
@@ -63,7 +63,7 @@ class Question(NamedTuple):
     key: int
 
 
-@kernel
+@borrowing_kernel
 def walk(
     world: World,
     graph: Graph,
@@ -160,7 +160,7 @@ def walk(
     return effort
 
 
-@kernel
+@borrowing_kernel
 def _begin(states: Lottery, nodes: Lottery, key: int, run: int, bookmarks: NDArray[np.void]) -> None:
     """Open the run's own stream, and draw its first state and node."""
     counter = scramble(np.uint64(key) + np.uint64(run) * STREAM_STEP)
@@ -175,7 +175,7 @@ def _begin(states: Lottery, nodes: Lottery, key: int, run: int, bookmarks: NDArr
     place["state"], place["node"], place["counter"], place["weight"] = state, node, counter, 1.0
 
 
-@kernel
+@borrowing_kernel
 def _note(marks: int, step: int, outcomes: Floats, run: int) -> bool:
     """Record what this step settles. Returns whether the run is still waiting for its target."""
     if marks & (TARGET | RIVAL | HOPELESS) and np.isnan(outcomes[run, RACE]):
