@@ -17,6 +17,7 @@ ArrayInput: TypeAlias = Any  # nested sequences, an ndarray or a scipy sparse ma
 Rows: TypeAlias = tuple[Ints, Ints, Floats]  # row pointers, columns and values, as kernels take them
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
+_Arrays = TypeVar("_Arrays", bound=tuple[NDArray[Any], ...])
 
 SMALLEST_FLOAT = 5e-324
 
@@ -111,6 +112,11 @@ def grown(array: _Array, length: int) -> _Array:
     larger: Any = np.zeros((max(length, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
     larger[: len(array)] = array
     return larger
+
+
+def all_grown(arrays: _Arrays, length: int) -> _Arrays:
+    """A named tuple of arrays, each of them `grown`."""
+    return type(arrays)(*(grown(array, length) for array in arrays))
 
 
 def assign(instance: object, **fields: object) -> None:

@@ -1,14 +1,11 @@
 """The one entry to the solvers."""
 
 from collections.abc import Callable
-from functools import cache
-
-import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from policycast_solvers.arrays import as_count, check_positive
+from policycast_solvers.budget import Budget
+from policycast_solvers.mdp import solve_mdp
 from policycast_solvers.model import Model, require_discount
-from policycast_solvers.point_based.budget import Budget
 from policycast_solvers.point_based.solver import Solver
 from policycast_solvers.solution import Progress, Solution
 
@@ -35,7 +32,7 @@ def solve(
     memory_limit
         In bytes, for the solver's own data.
     threads
-        How many threads share the work.
+        How many threads share the work. With one, a solve to a gap gives the same policy every time.
     progress
         Called with the bounds after each round.
     """
@@ -44,11 +41,6 @@ def solve(
     check_positive(time_limit, "the time limit")
     check_positive(memory_limit, "the memory limit")
     threads = as_count(threads, "the number of threads", 1)
-    with _warm_up().limit(limits=1):
-        return Solver(model, Budget(time_limit, memory_limit, threads), progress).run(gap)
-
-
-@cache
-def _warm_up() -> ThreadpoolController:
-    """Load or compile every kernel before the clock starts."""
-    return ThreadpoolController()
+    if model.fully_observed:
+        return solve_mdp(model, gap=gap, time_limit=time_limit, progress=progress)
+    return Solver(model, Budget(time_limit, memory_limit, threads), progress).run(gap)

@@ -3,19 +3,18 @@
 import hashlib
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import Literal
 
 import numpy as np
 
 from policycast_solvers.arrays import Floats, Ints, check_positive, one_hot
+from policycast_solvers.budget import Budget, Stopped
 from policycast_solvers.errors import InputError, PrecisionError, TooLargeError
 from policycast_solvers.linear import System
 from policycast_solvers.mdp.backup import Backup, Bellman
 from policycast_solvers.mdp.given import action_graph, require_mdp
 from policycast_solvers.mdp.spreading import Spreader
 from policycast_solvers.model import Model, require_discount
-from policycast_solvers.point_based.budget import Budget, Stopped
 from policycast_solvers.policy import AlphaPolicy
 from policycast_solvers.solution import Interval, Progress, Solution, Stop
 
@@ -59,17 +58,7 @@ def solve_mdp(
     check_positive(time_limit, "the time limit")
     if method not in ("policy", "value"):
         raise InputError(f"the method must be 'policy' or 'value', not {method!r}")
-    _warm_up()
     return _Iteration(model, gap, Budget(time_limit), progress).run(method)
-
-
-@cache
-def _warm_up() -> None:
-    """Load or compile the kernels before the clock starts."""
-    tiny = Model([[[0.5, 0.5], [0.25, 0.75]]], costs=[[0, 1]], discount=0.5)
-    _Iteration(tiny, 1.0, Budget(), None).run("policy")
-    backup = Bellman(tiny).back_up(np.zeros(2), np.zeros(2))
-    Spreader(tiny).improved(backup, backup.actions, np.ones(2, dtype=bool))
 
 
 class _Iteration:

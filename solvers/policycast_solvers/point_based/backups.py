@@ -3,12 +3,10 @@
 import numpy as np
 
 from policycast_solvers.arrays import Floats, Ints, Mask
+from policycast_solvers.budget import Budget
 from policycast_solvers.jit import kernel
-from policycast_solvers.point_based.budget import Budget
 from policycast_solvers.point_based.dynamics import Beliefs, Dynamics, branch, new_branches
 from policycast_solvers.point_based.plans import Graph, Plans, plan_vector, work_per_plan
-
-_ENTRIES_PER_BATCH = 1 << 19
 
 
 def look_ahead(
@@ -16,9 +14,9 @@ def look_ahead(
 ) -> tuple[Floats, Ints]:
     """The cost of each action at its row, and its best links, with -1 for outcomes that cannot occur."""
     costs, links = np.empty(len(rows)), np.full((len(rows), dynamics.width), -1, np.int32)
-    done = 0
+    done, batch = 0, int(budget.scratch / 200)  # entries, few enough to stay in the cache
     while done < len(rows):
-        room = min((len(rows) - done) * dynamics.branch_size, dynamics.branch_size + _ENTRIES_PER_BATCH)
+        room = min((len(rows) - done) * dynamics.branch_size, dynamics.branch_size + batch)
         count, children, slots = _expand(dynamics, beliefs, rows[done:], actions[done:], room, costs[done:])
         budget.spend(8 * children.start[len(slots)] + count * (100 + dynamics.costs.shape[1]) + 3e4)
         values, best = plans.search(children, np.arange(len(slots)))
@@ -62,7 +60,7 @@ def back_up(
     )
     needed = table[winners, actions] + margins[winners]
     count = _build_distinct(dynamics, plans.graph.vectors, beliefs, rows[winners], needed, new)
-    plans.add(Graph(*(array[:count] for array in new)))
+    plans.add(new.part(slice(count)))
     budget.spend(
         count * (work_per_plan(dynamics) + len(winners) * len(beliefs.state) / len(beliefs.start)) + 6e4
     )
@@ -72,7 +70,7 @@ def back_up(
 def _expand(
     dynamics: Dynamics, beliefs: Beliefs, rows: Ints, actions: Ints, room: int, costs: Floats
 ) -> tuple[int, Beliefs, Ints]:
-    """Branch while there is room. Returns how many pairs, their children, and each child's slot in the links."""
+    """Branch while there is room. Returns how many rows, their children, and each child's link slot."""
     out = new_branches(dynamics)
     most = min(room, len(rows) * dynamics.width)
     children = Beliefs(np.empty(most + 1, np.int64), np.empty(room, np.int32), np.empty(room))

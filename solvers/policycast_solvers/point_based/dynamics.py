@@ -48,6 +48,13 @@ class Branches(NamedTuple):
     mass: Floats
 
 
+def sparse_beliefs(weights: Floats) -> Beliefs:
+    """The rows of a dense matrix, each scaled to a sum of 1."""
+    rows, states = np.nonzero(weights)
+    mass = weights[rows, states] / weights.sum(axis=1)[rows]
+    return Beliefs(np.searchsorted(rows, np.arange(len(weights) + 1)), states.astype(np.int32), mass)
+
+
 def prepare(model: Model) -> tuple[Dynamics, Ints]:
     """The dynamics, and the outcome of each (action, observation), or -1 where it cannot occur."""
     actions, states = model.costs.shape

@@ -7,26 +7,26 @@ import numpy as np
 from policycast_solvers.arrays import Floats
 
 _MOST_DIRECTIONS = 40
-_BYTES_FOR_DIRECTIONS = 1e8
 
 
 def fixed_point(
-    sweep: Callable[[Floats, float], None], guess: Floats, tolerance: float, sweeps: int
+    sweep: Callable[[Floats, float], None], guess: Floats, tolerance: float, sweeps: int, room: float
 ) -> Floats:
     """Restarted GMRES. `sweep(x, paid)` updates `x` in place, with its constant terms scaled by `paid`.
 
     It aims for a sweep to move no entry by more than `tolerance`. The caller charges what is left.
+    The search directions take about `room` bytes.
     SciPy's version cannot stop on that norm, and spends longer in Python than small graphs do in a sweep.
     """
     solution = guess.copy()
-    depth = int(np.clip(_BYTES_FOR_DIRECTIONS / guess.nbytes, 4, _MOST_DIRECTIONS))
+    depth = int(np.clip(room / guess.nbytes, 4, _MOST_DIRECTIONS))
     basis = np.empty((depth + 1, guess.size))
     previous = np.inf
     while sweeps > 0:
         swept = solution.copy()
         sweep(swept, 1.0)
         residual = (swept - solution).ravel()
-        largest, length = np.abs(residual).max(), np.linalg.norm(residual)
+        largest, length = np.abs(residual).max(), float(np.linalg.norm(residual))
         if largest <= tolerance or length == 0 or length > 0.99 * previous:
             break
         previous = length

@@ -5,13 +5,13 @@ points are the corners of the simplex. Any other node is a *leaf*, valued as a m
 *anchors*. A *pair* is a point with an action; once it is *opened* it has an edge for each outcome.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from policycast_solvers.arrays import Floats, Ints, grown
+from policycast_solvers.arrays import Floats, Ints, all_grown, grown
+from policycast_solvers.budget import Budget
 from policycast_solvers.jit import kernel
-from policycast_solvers.point_based.budget import Budget
 from policycast_solvers.point_based.dynamics import (
     Beliefs,
     Dynamics,
@@ -22,7 +22,6 @@ from policycast_solvers.point_based.dynamics import (
 )
 
 _LEAST_MASS = 1e-40  # smaller shares of a belief are dropped, so that ratios cannot overflow
-_ENTRIES_PER_BATCH = 1 << 21
 
 
 class Nodes(NamedTuple):
@@ -34,6 +33,7 @@ class Nodes(NamedTuple):
     point: Ints  # -1 for a leaf
     value: Floats
     choice: Ints  # the action with the least bound
+    runner_up: Floats  # at a leaf, a bound on every other action
     error: Floats  # estimate of what interpolation loses here
     mixed_at: Ints  # the bound's age when the anchors were chosen; 0 if never
     state: Ints
@@ -70,10 +70,13 @@ class BeliefGraph:
         self.pairs = Pairs(
             dynamics.move_start, dynamics.costs.ravel(), dynamics.move_state, dynamics.move_chance
         )
-        kinds = "i8 i8 i8 i4 f8 i4 f8 i8 i4 f8 i4 f8".split()
-        self.nodes = Nodes(*(np.zeros(1, kind) for kind in kinds))
+        whole, short, real = np.zeros(1, np.int64), np.zeros(1, np.int32), np.zeros(1)
+        # Each array gets its own memory when it first grows, just below.
+        self.nodes = Nodes(
+            whole, whole, whole, short, real, short, real, real, whole, short, real, short, real
+        )
         self.node_count, self.point_count, self.pair_count = 0, states, self.stand_ins
-        self._table = np.zeros(0, np.int32)
+        self._table: Ints = np.zeros(0, np.int32)
         self._reserve_nodes(states + 1, 2 * states)
         self.root, self.node_count = _seed(self.nodes, self._table, start.copy())
 
@@ -84,7 +87,7 @@ class BeliefGraph:
     def promote(self, leaves: Ints) -> Ints:
         """Make points of leaves. They keep their anchors, which bound the actions not yet opened."""
         points = np.arange(self.point_count, self.point_count + len(leaves))
-        self.points = Points(*(grown(array, self.point_count + len(leaves)) for array in self.points))
+        self.points = all_grown(self.points, self.point_count + len(leaves))
         self.points.node[points] = leaves
         self.points.pair[points] = -1
         self.nodes.point[leaves] = points
@@ -96,9 +99,10 @@ class BeliefGraph:
         dynamics = self._dynamics
         closed = self.points.pair[points, actions] < self.stand_ins
         points, actions = points[closed], actions[closed]
+        batch = int(self._budget.scratch / 64)  # entries, at 24 bytes each and more for their nodes
         while len(points):
-            edges = min(int(dynamics.outcomes[actions].sum()), dynamics.width + _ENTRIES_PER_BATCH // 8)
-            entries = min(len(points) * dynamics.branch_size, dynamics.branch_size + _ENTRIES_PER_BATCH)
+            edges = min(int(dynamics.outcomes[actions].sum()), dynamics.width + batch // 8)
+            entries = min(len(points) * dynamics.branch_size, dynamics.branch_size + batch)
             filled = int(self.nodes.start[self.node_count])
             self._budget.hold("beliefs", self._size())
             self._reserve_nodes(edges, entries)
@@ -122,14 +126,16 @@ class BeliefGraph:
         for place, name in enumerate(Nodes._fields):  # one at a time, so that only one is held twice
             length = count if place < Nodes._fields.index("state") else entries
             if len(self.nodes[place]) < length:
-                self.nodes = self.nodes._replace(**{name: grown(self.nodes[place], length)})
+                larger: Any = grown(self.nodes[place], length)
+                self.nodes = self.nodes._replace(**{name: larger})
         if 2 * count > len(self._table):
             self._table = _index(self.nodes.key, self.node_count, 1 << (3 * count).bit_length())
 
     def _reserve_pairs(self, count: int, edges: int) -> None:
         count += self.pair_count + 1
         edges += int(self.pairs.start[self.pair_count])
-        self.pairs = Pairs(*map(grown, self.pairs, (count, count, edges, edges)))
+        start, cost, node, chance = self.pairs
+        self.pairs = Pairs(grown(start, count), grown(cost, count), grown(node, edges), grown(chance, edges))
 
 
 @kernel

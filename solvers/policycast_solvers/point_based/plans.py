@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policycast_solvers.arrays import Floats, Ints, grown
+from policycast_solvers.arrays import Floats, Ints, all_grown
+from policycast_solvers.budget import Budget
 from policycast_solvers.jit import kernel, vector_kernel
-from policycast_solvers.point_based.budget import Budget
 from policycast_solvers.point_based.dynamics import Beliefs, Dynamics
 from policycast_solvers.point_based.fixed_point import fixed_point
 from policycast_solvers.point_based.search import search
@@ -23,6 +23,10 @@ class Graph(NamedTuple):
     actions: Ints
     links: Ints  # (plan, outcome)
 
+    def part(self, plans: Ints | slice) -> "Graph":
+        """Some of the plans, with their links' numbers unchanged."""
+        return Graph(self.vectors[plans], self.actions[plans], self.links[plans])
+
 
 class Plans:
     """A graph that can grow and be searched."""
@@ -34,23 +38,24 @@ class Plans:
 
     @property
     def graph(self) -> Graph:
-        return Graph(*(array[: self.count] for array in self._store))
+        return self._store.part(slice(self.count))
 
     def search(self, beliefs: Beliefs, rows: Ints) -> tuple[Floats, Ints]:
         """The least cost at each of the rows, and the plan that has it."""
-        return search(self.table, self.count, beliefs, rows, self._budget)
+        count = self.count  # read first, as another thread may be adding plans
+        return search(self.table, count, beliefs, rows, self._budget)
 
     def add(self, more: Graph) -> None:
         count = self.count + len(more.actions)
         if count > self.table.shape[1]:
             # Rebuilding the graph takes several working copies of the vectors.
             self._budget.hold("plans", count * (5 * more.vectors.shape[1] * 8 + more.links.shape[1] * 16))
-            self._store = Graph(*(grown(array, count + 16) for array in self._store))
+            self._store = all_grown(self._store, count + 16)
             table = np.empty((len(self.table), len(self._store.actions)))
             table[:, : self.count] = self.table[:, : self.count]
             self.table = table
-        for array, rows in zip(self._store, more, strict=True):
-            array[self.count : count] = rows
+        room = self._store.part(slice(self.count, count))
+        room.vectors[:], room.actions[:], room.links[:] = more
         self.table[:, self.count : count] = more.vectors.T
         self.count = count
 
@@ -60,10 +65,10 @@ def evaluate(dynamics: Dynamics, graph: Graph, slack: float, budget: Budget) -> 
     patience = 1 - dynamics.discount
 
     def sweep(vectors: Floats, paid: float) -> None:
-        _sweep(dynamics, graph._replace(vectors=vectors), paid)
+        fill_vectors(dynamics, vectors, graph._replace(vectors=vectors), paid)
         budget.spend(len(vectors) * work_per_plan(dynamics) + 4 * vectors.size + 1e4)
 
-    solved = fixed_point(sweep, graph.vectors, slack * patience, _MOST_SWEEPS)
+    solved = fixed_point(sweep, graph.vectors, slack * patience, _MOST_SWEEPS, budget.scratch)
     np.maximum(solved, 0.0, out=solved)
     vectors = solved.copy()
     sweep(vectors, 1.0)
@@ -104,55 +109,19 @@ def plan_vector(
 
 
 @kernel
-def _sweep(dynamics: Dynamics, graph: Graph, paid: float) -> None:
+def fill_vectors(dynamics: Dynamics, linked: Floats, graph: Graph, paid: float) -> None:
+    """Compute the plans' vectors in turn from those they link to, which may be their own."""
     ahead = np.empty(graph.vectors.shape[1])
     for plan, action in enumerate(graph.actions):
-        plan_vector(dynamics, graph.vectors, action, graph.links[plan], paid, ahead, graph.vectors[plan])
+        plan_vector(dynamics, linked, action, graph.links[plan], paid, ahead, graph.vectors[plan])
 
 
-@kernel
-def spread(dynamics: Dynamics, graph: Graph, due: Floats, visits: Floats, least: float) -> int:
-    """Move the mass `due` at each (plan, state) one pass on, and count its visits.
-
-    Plans with less than `least` are passed over. Returns how many were not.
-    """
-    states, moved = due.shape[1], 0
-    predicted = np.zeros(states)
-    for plan in range(len(due) - 1, -1, -1):
-        total = 0.0
-        for state in range(states):
-            total += due[plan, state]
-        if total <= least:
-            continue
-        moved += 1
-        offset = graph.actions[plan] * states
-        for state in range(states):
-            mass = due[plan, state]
-            if mass > 0:
-                visits[plan, state] += mass
-                due[plan, state] = 0.0
-                for move in range(
-                    dynamics.move_start[offset + state], dynamics.move_start[offset + state + 1]
-                ):
-                    predicted[np.uint32(dynamics.move_state[move])] += mass * dynamics.move_chance[move]
-        for after in range(states):
-            mass = dynamics.discount * predicted[after]
-            if mass > 0:
-                predicted[after] = 0.0
-                for sight in range(
-                    dynamics.sight_start[offset + after], dynamics.sight_start[offset + after + 1]
-                ):
-                    link = graph.links[plan, np.uint32(dynamics.sight_outcome[sight])]
-                    due[np.uint32(link), after] += mass * dynamics.sight_chance[sight]
-    return moved
-
-
-def reachable_part(graph: Graph, roots: Ints) -> Graph:
-    """The plans that `roots` can lead to."""
-    kept = np.zeros(len(graph.actions), dtype=bool)
-    while len(roots):
-        kept[roots] = True
-        roots = np.unique(graph.links[roots])
-        roots = roots[~kept[roots]]
+def reachable_part(graph: Graph, roots: Ints) -> tuple[Graph, Ints]:
+    """The plans that `roots` can lead to, and the roots' new numbers."""
+    kept, front = np.zeros(len(graph.actions), dtype=bool), roots
+    while len(front):
+        kept[front] = True
+        front = np.unique(graph.links[front])
+        front = front[~kept[front]]
     renumbered = (np.cumsum(kept) - 1).astype(np.int32)
-    return Graph(graph.vectors[kept], graph.actions[kept], renumbered[graph.links[kept]])
+    return Graph(graph.vectors[kept], graph.actions[kept], renumbered[graph.links[kept]]), renumbered[roots]

@@ -3,14 +3,16 @@
 import numpy as np
 
 from policycast_solvers.arrays import Floats, Ints
+from policycast_solvers.budget import Budget
 from policycast_solvers.point_based import sweeps
-from policycast_solvers.point_based.budget import Budget
 from policycast_solvers.point_based.fixed_point import fixed_point
 from policycast_solvers.point_based.graph import BeliefGraph
 
 _LAG = 0.01  # how far the root may stay below its limit, as a share of the gap
 _MOST_SWEEPS = 30
 _MOST_POLICY_CHANGES = 12
+_SWEEPS_PER_POLICY = 200
+_LEAST_MASS = 1e-12  # even a little of it matters once the likely beliefs are exact
 
 
 def relax(graph: BeliefGraph, discount: float, flow: Floats, gap: float, budget: Budget) -> None:
@@ -32,22 +34,23 @@ def relax(graph: BeliefGraph, discount: float, flow: Floats, gap: float, budget:
             break
         previous = max(lag, 1e-300)
     if graph.nodes.point[graph.root] < 0:
-        sweeps.value_leaves(graph.nodes, graph.points.bound, np.array([graph.root]), True)
+        sweeps.value_leaves(graph.nodes, graph.points.bound, np.array([graph.root]))
 
 
 def _sweep(graph: BeliefGraph, discount: float, leaves: Ints, budget: Budget) -> None:
     nodes, points = graph.nodes, graph.points
     budget.share(
-        lambda first, last: sweeps.value_leaves(nodes, points.bound, leaves[first:last], True),
+        lambda first, last: sweeps.value_leaves(nodes, points.bound, leaves[first:last]),
         len(leaves),
-        nodes.start[graph.node_count] / graph.node_count * (3 + points.bound.shape[1] / 4),
+        2 * nodes.start[graph.node_count] / graph.node_count + 10,
     )
     budget.spend(sweeps.value_points(nodes, points, graph.pairs, discount, np.arange(graph.point_count)))
 
 
 def _iterate_policies(graph: BeliefGraph, discount: float, leaves: Ints, lag: float, budget: Budget) -> None:
     """Work on a copy, and keep only what is left of it once its residual has been charged."""
-    nodes = graph.nodes._replace(value=graph.nodes.value.copy(), choice=graph.nodes.choice.copy())
+    value, runner_up = np.zeros((2, graph.node_count))
+    nodes = graph.nodes._replace(value=value, runner_up=runner_up, choice=graph.nodes.choice.copy())
     proven = graph.points.bound[: graph.point_count]
 
     def sweep(bound: Floats, paid: float) -> None:
@@ -56,13 +59,14 @@ def _iterate_policies(graph: BeliefGraph, discount: float, leaves: Ints, lag: fl
 
     estimate = proven
     for _ in range(_MOST_POLICY_CHANGES):
-        solved = fixed_point(sweep, estimate, 0.5 * lag * (1 - discount), 200)
+        solved = fixed_point(sweep, estimate, 0.5 * lag * (1 - discount), _SWEEPS_PER_POLICY, budget.scratch)
         np.maximum(solved, 0.0, out=solved)
-        budget.spend(sweeps.value_leaves(nodes, solved, leaves, False))
+        nodes.value[:] = nodes.runner_up[:] = 0.0
+        budget.spend(sweeps.value_leaves(nodes, solved, leaves))
         estimate = solved.copy()
         points = graph.points._replace(bound=estimate)
         sweeps.choose_at_points(nodes, points)
-        sweeps.bound_pairs(nodes, points, graph.pairs, discount, 1.0)
+        sweeps.bound_pairs(nodes, points, graph.pairs, discount, 1.0, False)
         charge = max(float((solved - estimate).max()), 0.0) * discount / (1 - discount)
         np.maximum(proven, estimate - charge, out=proven)
         if charge <= lag:
@@ -79,7 +83,7 @@ def count_visits(graph: BeliefGraph, discount: float, passes: int, budget: Budge
             early_visits, early_flow, early_left = visits.copy(), flow[1].copy(), due.sum() + flow[0].sum()
         left, work = sweeps.push_visits(graph.nodes, graph.points, graph.pairs, discount, due, visits, flow)
         budget.spend(work)
-        if left < 0.02:
+        if left < _LEAST_MASS:
             return visits, flow[1]
     # The mass that is left is taken to move as it did in the later passes.
     tail = left / max(early_left - left, 1 - discount)

@@ -15,7 +15,9 @@ from policycast_solvers.point_based.dynamics import (
     stir,
 )
 from policycast_solvers.point_based.search import search_sparse
+from policycast_solvers.point_based.sweeps import blend, least
 
+_GUIDED = 0.3  # share of runs that the corners' bounds steer, at the belief or at the true state
 _EXPLORING = 0.1  # share of steps in which a run leaves its own rule
 _LONGEST_RUN = 200
 _LEAST_MASS = 1e-12
@@ -27,6 +29,7 @@ class Sample(NamedTuple):
     beliefs: Beliefs
     visits: Floats
     depth: Ints  # of the first visit
+    floors: Floats  # (belief, action): the mixture of the corners' bounds
 
 
 @kernel
@@ -36,14 +39,10 @@ def roll_out(
     table: Floats,
     actions: Ints,
     corner_bounds: Floats,
-    guided: float,
     seed: int,
     sample: Sample,
 ) -> tuple[int, int]:
-    """Fill `sample`, and return how many beliefs it holds and how many steps that took.
-
-    A run follows the plans, or, with chance `guided`, the corners' bounds at the belief or at the true state.
-    """
+    """Fill `sample`, and return how many beliefs it holds and how many steps that took."""
     beliefs, out = sample.beliefs, new_branches(dynamics)
     known = np.zeros(4 * len(sample.visits), np.int64)
     keys = np.empty(len(sample.visits), np.int64)
@@ -59,19 +58,20 @@ def roll_out(
             if count == len(keys) or beliefs.start[count] + len(state) > len(beliefs.state):
                 return count, steps
             row[0] = _record(beliefs, keys, known, count, state, mass)
+            first, last = beliefs.start[row[0]], beliefs.start[row[0] + 1]
             if row[0] == count:
                 sample.visits[count], sample.depth[count] = 0.0, depth
+                blend(beliefs.state, beliefs.mass, first, last, corner_bounds, sample.floors[count])
                 count += 1
             sample.visits[row[0]] += weight
-            first, last = beliefs.start[row[0]], beliefs.start[row[0] + 1]
             state, mass = beliefs.state[first:last], beliefs.mass[first:last]
             seed, draw = _uniform(seed)
             if draw < _EXPLORING / 4:
                 action = int(draw * 4 / _EXPLORING * len(dynamics.costs))
-            elif rule < guided / 2:
-                action = _cheapest(corner_bounds, np.full(1, hidden, np.int32), np.ones(1))
-            elif rule < guided or draw < _EXPLORING:
-                action = _cheapest(corner_bounds, state, mass)
+            elif rule < _GUIDED / 2:
+                action = least(corner_bounds[hidden])
+            elif rule < _GUIDED or draw < _EXPLORING:
+                action = least(sample.floors[row[0]])
             else:
                 value[0] = np.inf
                 search_sparse(table, len(actions), beliefs, row, value, best)
@@ -105,18 +105,6 @@ def _pick(chances: Floats, first: int, last: int, draw: float) -> int:
         draw -= chances[first]
         first += 1
     return first
-
-
-@kernel
-def _cheapest(corner_bounds: Floats, state: Ints, mass: Floats) -> int:
-    best, least = 0, np.inf
-    for action in range(corner_bounds.shape[1]):
-        cost = 0.0
-        for entry in range(len(state)):
-            cost += mass[entry] * corner_bounds[state[entry], action]
-        if cost < least:
-            best, least = action, cost
-    return best
 
 
 @kernel

@@ -3,8 +3,8 @@
 import numpy as np
 
 from policycast_solvers.arrays import Floats, Ints
+from policycast_solvers.budget import Budget
 from policycast_solvers.jit import kernel, vector_kernel
-from policycast_solvers.point_based.budget import Budget
 from policycast_solvers.point_based.dynamics import Beliefs
 
 _BLOCK = 512  # vectors scored together, few enough for their part of the table to stay in the cache

@@ -1,85 +1,88 @@
-"""The anytime loop: improve whichever bound is closing the gap faster."""
+"""The anytime loop: improve whichever bound promises to close the gap faster."""
 
 from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import partial
 
 import numpy as np
 
-from policycast_solvers.arrays import Ints
+from policycast_solvers.budget import Budget, Stopped
 from policycast_solvers.controller import Controller
 from policycast_solvers.model import Model
-from policycast_solvers.point_based.budget import Budget, Stopped
 from policycast_solvers.point_based.dynamics import prepare
-from policycast_solvers.point_based.lower import K, LowerBound
-from policycast_solvers.point_based.plans import Graph
+from policycast_solvers.point_based.lower import LowerBound
 from policycast_solvers.point_based.upper import UpperBound
 from policycast_solvers.policy import AlphaPolicy
 from policycast_solvers.solution import Interval, Progress, Solution, Stop
 
-_LEAST_SHARE = K("SHARE", 0.15)  # of the work, for either bound
-_DEBUG = K("DEBUG", 0)
+_HOPE = 0.02  # the share of the gap that a stalled bound may yet close if its work doubles
+_ALONGSIDE = 0.3  # with threads, the other bound runs too if it promises this share as much
+_IDLE_ROUNDS = 30  # without progress near the limit of precision
 
 
-class _Pace:
-    """How fast one bound has been moving."""
+class _Side:
+    """One bound, and how fast it has been moving."""
 
-    def __init__(self) -> None:
-        self.work = 0.0
-        self._recent_gain = self._recent_work = 0.0
+    def __init__(self, bound: LowerBound | UpperBound, improve: Callable[[float], None]) -> None:
+        self._bound, self._improve = bound, improve
+        self._work = self._recent_gain = self._recent_work = 0.0
 
-    def record(self, gain: float, work: float) -> None:
-        self.work += work
-        self._recent_gain = 0.5 * self._recent_gain + gain
-        self._recent_work = 0.5 * self._recent_work + work
+    def run_round(self, gap: float, budget: Budget) -> None:
+        before, began = self._bound.value, budget.work
+        self._improve(gap)
+        self._work += budget.work - began
+        self._recent_gain = 0.5 * self._recent_gain + abs(self._bound.value - before)
+        self._recent_work = 0.5 * self._recent_work + budget.work - began
 
-    @property
-    def rate(self) -> float:
-        return self._recent_gain / self._recent_work if self.work else np.inf
+    def promise(self, gap: float) -> float:
+        """The gain to expect from a unit of work."""
+        if not self._recent_work:
+            return np.inf
+        return self._recent_gain / self._recent_work + _HOPE * gap / self._work
 
 
 class Solver:
     def __init__(self, model: Model, budget: Budget, progress: Callable[[Progress], None] | None) -> None:
         self._model, self._budget, self._progress = model, budget, progress
         dynamics, self._outcome_of = prepare(model)
+        self._patience = 1 - model.discount
+        self._shift = float(model.costs.min()) / self._patience  # what `prepare` took off every value
         self._lower = LowerBound(dynamics, model.start, budget)
         self._upper = UpperBound(dynamics, model.start, budget)
         self._history: list[Progress] = []
 
     def run(self, gap: float) -> Solution:
-        stopped: Stop
         try:
             with self._budget.running():
                 stopped = self._close(gap)
         except Stopped as stop:
             stopped = stop.reason
-        policy, controller = self._export(self._upper.best_graph())
+        policy, controller = self._export()
         last = self._report(len(policy))
+        stopped = "gap" if last.value.width <= gap else stopped
         return Solution(policy, controller, last.value, last.seconds, stopped, tuple(self._history))
 
     def _close(self, wanted: float) -> Stop:
         lower, upper, budget = self._lower, self._upper, self._budget
         upper.begin(self._gap)
         lower.begin(self._gap)
-        rising, falling = _Pace(), _Pace()
+        sides = (
+            _Side(upper, lambda gap: upper.improve(lower, gap)),
+            _Side(lower, lambda gap: lower.improve(upper.plans, gap)),
+        )
+        running: dict[_Side, Future[None]] = {}
         while self._report(upper.plans.count).value.width > wanted:
-            gap, work = self._gap, budget.work
-            if gap <= self._rounding:
+            if self._is_at_precision():
                 return "precision"
-            share = rising.work / (rising.work + falling.work or 1)
-            t = budget.seconds
-            if falling.work and (
-                share < _LEAST_SHARE or (share < 1 - _LEAST_SHARE and rising.rate > falling.rate)
-            ):
-                lower.improve(upper.plans, gap)
-                rising.record(gap - self._gap, budget.work - work)
-                side = "L"
-            else:
-                upper.improve(lower, gap)
-                falling.record(gap - self._gap, budget.work - work)
-                side = "U"
-            if _DEBUG:
-                print(
-                    f"{side} {budget.seconds:7.3f} {self._interval} gap {self._gap:.4g} pts {lower.graph.point_count} nodes {lower.graph.node_count} vec {upper.plans.count} size {upper._size:.0f} ns/work {(budget.seconds - t) * 1e9 / (budget.work - work):.2f}"
-                )
+            gap = self._gap
+            ranked = sorted(sides, key=lambda side: -side.promise(gap))
+            least = _ALONGSIDE * ranked[0].promise(gap)
+            for side in ranked[: budget.threads]:
+                if side not in running and (side.promise(gap) >= least or not running):
+                    running[side] = budget.start(partial(side.run_round, gap, budget))
+            wait(running.values(), return_when=FIRST_COMPLETED)
+            for side in [side for side, job in running.items() if job.done()]:
+                running.pop(side).result()
         return "gap"
 
     @property
@@ -89,30 +92,29 @@ class Solver:
     @property
     def _rounding(self) -> float:
         """An allowance for floating-point error, which builds up over about 1 / (1 - discount) steps."""
-        patience = 1 - self._model.discount
-        size = self._upper.value + abs(self._model.costs.min()) / patience
-        return float(4 * np.finfo(float).eps * size / patience)
+        return 4 * float(np.finfo(float).eps) * (self._upper.value + abs(self._shift)) / self._patience
 
-    @property
-    def _shift(self) -> float:
-        return float(self._model.costs.min() / (1 - self._model.discount))
-
-    @property
-    def _interval(self) -> Interval:
-        lower = self._lower.value + self._shift - self._rounding
-        return Interval.from_costs(lower, self._upper.value + self._shift + self._rounding, self._model.sign)
+    def _is_at_precision(self) -> bool:
+        if self._gap <= 2 * self._rounding:
+            return True
+        # Beliefs that agree to 12 digits are merged, so the bounds may stall somewhat further apart.
+        widths = [step.value.width for step in self._history[-_IDLE_ROUNDS:]]
+        is_idle = len(widths) == _IDLE_ROUNDS and widths[-1] > 0.99 * widths[0]
+        return is_idle and self._gap <= 1e4 * self._rounding
 
     def _report(self, vectors: int) -> Progress:
-        self._history.append(Progress(self._budget.seconds, self._interval, vectors))
+        lower = self._lower.value + self._shift - self._rounding
+        upper = self._upper.value + self._shift + self._rounding
+        step = Progress(self._budget.seconds, Interval.from_costs(lower, upper, self._model.sign), vectors)
+        self._history.append(step)
         if self._progress:
-            self._progress(self._history[-1])
-        return self._history[-1]
+            self._progress(step)
+        return step
 
-    def _export(self, graph: Graph) -> tuple[AlphaPolicy, Controller]:
-        policy = AlphaPolicy(graph.vectors + self._shift, graph.actions)
-        outcomes: Ints = self._outcome_of[graph.actions]
-        successors = np.where(
-            outcomes < 0, -1, np.take_along_axis(graph.links, np.maximum(outcomes, 0), axis=1)
-        )
+    def _export(self) -> tuple[AlphaPolicy, Controller]:
+        graph = self._upper.best_graph()
+        outcomes = self._outcome_of[graph.actions]
+        successors = np.where(outcomes < 0, -1, np.take_along_axis(graph.links, outcomes, axis=1))
         start = int((graph.vectors @ self._model.start).argmin())
-        return policy, Controller(graph.actions, successors, start=start, method="the solver's plans")
+        controller = Controller(graph.actions, successors, start=start, method="the solver's plans")
+        return AlphaPolicy(graph.vectors + self._shift, graph.actions), controller

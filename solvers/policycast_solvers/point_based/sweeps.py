@@ -12,7 +12,8 @@ from policycast_solvers.point_based.graph import Nodes, Pairs, Points
 
 
 @vector_kernel
-def _blend(anchor: Ints, weight: Floats, first: int, last: int, bound: Floats, mixed: Floats) -> None:
+def blend(anchor: Ints, weight: Floats, first: int, last: int, bound: Floats, mixed: Floats) -> None:
+    """Fill `mixed` with the weighted sum of the anchors' rows of `bound`."""
     for action in range(len(mixed)):
         mixed[action] = 0.0
     for entry in range(first, last):
@@ -22,7 +23,8 @@ def _blend(anchor: Ints, weight: Floats, first: int, last: int, bound: Floats, m
 
 
 @kernel
-def _least(row: Floats) -> int:
+def least(row: Floats) -> int:
+    """The first place of the least entry."""
     best = 0
     for action in range(1, len(row)):
         if row[action] < row[best]:
@@ -30,16 +32,30 @@ def _least(row: Floats) -> int:
     return best
 
 
+@vector_kernel
+def _blend_one(anchor: Ints, weight: Floats, first: int, last: int, bound: Floats, action: int) -> float:
+    total = 0.0
+    for entry in range(np.uint64(first), np.uint64(last)):
+        total += weight[entry] * bound[np.uint32(anchor[entry]), np.uint32(action)]
+    return total
+
+
 @kernel
-def value_leaves(nodes: Nodes, bound: Floats, leaves: Ints, keep: bool) -> float:
-    """Choose each leaf's action and set its value; with `keep`, a value never falls. Returns the work."""
-    mixed, entries = np.empty(bound.shape[1]), 0
+def value_leaves(nodes: Nodes, bound: Floats, leaves: Ints) -> float:
+    """Choose each leaf's action and raise its value. Returns the work."""
+    mixed, work = np.empty(bound.shape[1]), 0.0
     for leaf in leaves:
-        _blend(nodes.anchor, nodes.weight, nodes.start[leaf], nodes.start[leaf + 1], bound, mixed)
-        nodes.choice[leaf] = action = _least(mixed)
-        nodes.value[leaf] = max(mixed[action], nodes.value[leaf]) if keep else mixed[action]
-        entries += nodes.start[leaf + 1] - nodes.start[leaf] + 3
-    return entries * (3 + len(mixed) / 4)
+        first, last = nodes.start[leaf], nodes.start[leaf + 1]
+        value = _blend_one(nodes.anchor, nodes.weight, first, last, bound, nodes.choice[leaf])
+        work += last - first + 8
+        if value >= nodes.runner_up[leaf]:
+            blend(nodes.anchor, nodes.weight, first, last, bound, mixed)
+            nodes.choice[leaf] = action = least(mixed)
+            value, mixed[action] = mixed[action], np.inf
+            nodes.runner_up[leaf] = mixed[least(mixed)]
+            work += (last - first + 3) * (3 + len(mixed) / 4)
+        nodes.value[leaf] = max(value, nodes.value[leaf])
+    return work
 
 
 @vector_kernel
@@ -57,7 +73,7 @@ def value_points(nodes: Nodes, points: Points, pairs: Pairs, discount: float, ch
     for place in range(len(chosen) - 1, -1, -1):
         point = chosen[place]
         node = points.node[point]
-        _blend(nodes.anchor, nodes.weight, nodes.start[node], nodes.start[node + 1], bound, mixed)
+        blend(nodes.anchor, nodes.weight, nodes.start[node], nodes.start[node + 1], bound, mixed)
         work += (nodes.start[node + 1] - nodes.start[node] + 8) * (3 + len(mixed) // 4)
         for action in range(len(mixed)):
             pair = points.pair[point, action]
@@ -67,7 +83,7 @@ def value_points(nodes: Nodes, points: Points, pairs: Pairs, discount: float, ch
                 )
                 work += 2 * (pairs.start[pair + 1] - pairs.start[pair]) + 8
             bound[point, action] = max(bound[point, action], mixed[action], nodes.value[node])
-        nodes.choice[node] = action = _least(bound[point])
+        nodes.choice[node] = action = least(bound[point])
         nodes.value[node] = bound[point, action]
     return float(work)
 
@@ -76,22 +92,34 @@ def value_points(nodes: Nodes, points: Points, pairs: Pairs, discount: float, ch
 def choose_at_points(nodes: Nodes, points: Points) -> None:
     for point in range(len(points.bound)):
         node = points.node[point]
-        nodes.choice[node] = _least(points.bound[point])
+        nodes.choice[node] = least(points.bound[point])
         nodes.value[node] = points.bound[point, nodes.choice[node]]
 
 
 @kernel
-def bound_pairs(nodes: Nodes, points: Points, pairs: Pairs, discount: float, paid: float) -> None:
-    """Set every bound from the nodes' values: by its edges, or else by its anchors."""
+def bound_pairs(
+    nodes: Nodes, points: Points, pairs: Pairs, discount: float, paid: float, at_once: bool
+) -> None:
+    """Set every bound from the nodes' values: by its edges, or else by its anchors.
+
+    With `at_once` a point's chosen bound becomes its value, so one pass crosses a whole line of points.
+    """
     bound, mixed = points.bound, np.empty(points.bound.shape[1])
-    for point in range(len(bound)):  # anchors come before the point that they bound
-        node = points.node[point]
-        _blend(nodes.anchor, nodes.weight, nodes.start[node], nodes.start[node + 1], bound, mixed)
+    for point in range(len(bound) - 1, -1, -1):
         for action in range(len(mixed)):
             pair = points.pair[point, action]
             if pair >= 0:
-                mixed[action] = paid * pairs.cost[pair] + _pair_value(pairs, pair, discount, nodes.value)
-            bound[point, action] = mixed[action]
+                bound[point, action] = paid * pairs.cost[pair] + _pair_value(
+                    pairs, pair, discount, nodes.value
+                )
+        if at_once:
+            nodes.value[points.node[point]] = bound[point, nodes.choice[points.node[point]]]
+    for point in range(len(bound)):  # anchors come before the point that they bound
+        node = points.node[point]
+        blend(nodes.anchor, nodes.weight, nodes.start[node], nodes.start[node + 1], bound, mixed)
+        for action in range(len(mixed)):
+            if points.pair[point, action] < 0:
+                bound[point, action] = mixed[action]
 
 
 @vector_kernel
@@ -105,11 +133,9 @@ def follow_choices(
         if nodes.point[node] >= 0:
             value[node] = bound[nodes.point[node], action]
         else:
-            total = 0.0
-            for entry in range(nodes.start[node], nodes.start[node + 1]):
-                total += nodes.weight[entry] * bound[np.uint32(nodes.anchor[entry]), np.uint32(action)]
-            value[node] = total
-    bound_pairs(nodes, points, pairs, discount, paid)
+            first, last = nodes.start[node], nodes.start[node + 1]
+            value[node] = _blend_one(nodes.anchor, nodes.weight, first, last, bound, action)
+    bound_pairs(nodes, points, pairs, discount, paid, np.bool_(True))  # a literal would compile it twice
     return 2.0 * nodes.start[count] + 10 * count + 20 * bound.size
 
 
@@ -125,9 +151,9 @@ def push_visits(
     for node in range(len(due)):
         if due[node] > 0 and nodes.point[node] < 0:
             visits[node] += due[node]
-            action = np.uint32(nodes.choice[node])
+            choice = np.uint32(nodes.choice[node])
             for entry in range(nodes.start[node], nodes.start[node + 1]):
-                flow[0, np.uint32(nodes.anchor[entry]), action] += due[node] * nodes.weight[entry]
+                flow[0, np.uint32(nodes.anchor[entry]), choice] += due[node] * nodes.weight[entry]
             work += 2 * (nodes.start[node + 1] - nodes.start[node]) + 10
             due[node] = 0.0
     for point in range(flow.shape[1]):
@@ -158,7 +184,7 @@ def push_visits(
 
 @kernel
 def list_children(pairs: Pairs, chosen: Ints, flow: Floats, visits: Floats) -> Ints:
-    """The distinct nodes after the chosen pairs. Adds their share of `flow` to `visits`, which starts at 0."""
+    """The distinct nodes after the chosen pairs. Their share of `flow` goes to `visits`, all 0 before."""
     edges = 0
     for pair in chosen:
         edges += pairs.start[pair + 1] - pairs.start[pair]
