@@ -13,7 +13,7 @@ from policycast_solvers.policy import AlphaPolicy, best_vectors
 from policycast_solvers.solve import solve
 
 RULES = ["nearest", "spread", "freudenthal"]
-EXACT_LIFE = 271.30884
+EXACT_LIFE = 271.30858  # by enumerating the beliefs that the policy reaches, merged at 8 decimals
 
 
 @pytest.fixture(scope="module")

@@ -73,7 +73,7 @@ def test_the_ranges_along_a_line_of_growing_damage(chain):
 
 @pytest.mark.parametrize("centre", CENTRES)
 @pytest.mark.parametrize(
-    ("name", "exact"), [("component", 271.30884), ("component-hard", 396.298), ("monitored", 260.772)]
+    ("name", "exact"), [("component", 271.30858), ("component-hard", 396.298), ("monitored", 260.772)]
 )
 def test_every_centre_forecasts_the_belief_policy_closely(cases, name, exact, centre):
     model, policy = read_case(cases, name)
@@ -144,7 +144,7 @@ def test_thousands_of_thin_regions_stay_accurate(reference, count):
     graph = optimal_regions(model, split)
     assert len(graph) > 1000
     assert graph.actions[graph.locate(np.eye(4)).indices].tolist() == [policy.action(b) for b in np.eye(4)]
-    assert life(model, graph) == pytest.approx(271.30884, rel=0.005)
+    assert life(model, graph) == pytest.approx(271.30858, rel=0.005)
 
 
 @pytest.mark.parametrize(("states", "density"), [(12, 0.15), (40, 0.05)])
@@ -161,7 +161,7 @@ def test_many_states_fall_back_on_visited_beliefs_at_the_claimed_cost(states, de
 def test_extreme_discounts_give_the_same_forecast(reference, discount):
     model = reference[0].with_discount(discount)
     graph = optimal_regions(model, reference[1], centre="visited")
-    assert life(model, graph) == pytest.approx(271.30884, rel=0.01)
+    assert life(model, graph) == pytest.approx(271.30858, rel=0.01)
 
 
 @pytest.mark.parametrize("centre", CENTRES)
