@@ -42,6 +42,7 @@ from .controllers.rules import inspect_every as inspect_every
 from .controllers.rules import replace_at_age as replace_at_age
 from .controllers.rules import run_to_failure as run_to_failure
 from .formats import read_controller as read_controller
+from .formats import read_matrix as read_matrix
 from .formats import read_model as read_model
 from .formats import read_policy as read_policy
 from .formats import write_controller as write_controller

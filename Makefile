@@ -1,0 +1,80 @@
+# `make help` lists the targets.
+MODEL = example:component
+TARGET =
+WITHIN = 20
+SOLVE_OPTIONS =
+RESULTS = results
+SARSOP =
+PYTHON = python3
+VENV = .venv
+
+BIN = $(VENV)/bin
+INSTALLED = $(VENV)/.installed
+STAGES = $(RESULTS)/stages
+# A .pg file cannot start in a node that depends on the state, as an MDP's graph does.
+GRAPH = $(STAGES)/graph.$(if $(filter %.mdp %.MDP,$(MODEL)),toml,pg)
+
+# Recipes read these from the environment, so spaces and quotes in them are safe.
+export MODEL TARGET SARSOP
+QUESTION = $(if $(TARGET),--target "$$TARGET") $(if $(WITHIN),--within $(WITHIN))
+
+.PHONY: help install run solve graph analyze validate test lint experiments bench clean FORCE
+.DEFAULT_GOAL = help
+
+help:
+	@sed -n 's/^\([a-z]*\):.*## \(.*\)/\1\t\2/p' Makefile | expand -t 14
+
+install: $(INSTALLED) ## Build .venv; the other targets do so when they need it
+
+$(INSTALLED): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "policycast needs Python 3.11 or later: set PYTHON=")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@
+
+run: $(INSTALLED) ## Solve, forecast and validate MODEL (the bundled component) into results/
+	$(BIN)/policycast run "$$MODEL" $(QUESTION) $(SOLVE_OPTIONS) -o $(RESULTS)
+
+solve: $(STAGES)/solution.policy ## Stage 1: solve MODEL=path
+graph: $(GRAPH) ## Stage 2: build the policy graph
+analyze: $(STAGES)/forecast.json ## Stage 3: forecast cost and the passage to TARGET=name
+validate: $(STAGES)/validation.json ## Stage 4: check the forecast against a grid and simulation
+
+$(STAGES)/solution.policy: $(STAGES)/.model | $(INSTALLED)
+	$(BIN)/policycast solve "$$MODEL" $(SOLVE_OPTIONS) -o $@
+
+$(GRAPH): $(STAGES)/solution.policy
+	$(BIN)/policycast graph "$$MODEL" --policy $< -o $@
+
+$(STAGES)/forecast.json: $(GRAPH) $(STAGES)/.question
+	$(BIN)/policycast analyze "$$MODEL" --graph $< $(QUESTION) -o $@
+
+$(STAGES)/validation.json: $(STAGES)/forecast.json
+	$(BIN)/policycast compare "$$MODEL" --policy $(STAGES)/solution.policy $(QUESTION) -o $@
+
+# These two files change only when their inputs do, which reruns just the stages that depend on them.
+remember = mkdir -p $(@D) && { $(1); } > $@.new && { cmp -s $@.new $@ && rm $@.new || mv $@.new $@; }
+
+$(STAGES)/.model: FORCE
+	@$(call remember,echo "$$MODEL" $(SOLVE_OPTIONS); [ ! -f "$$MODEL" ] || cksum < "$$MODEL")
+
+$(STAGES)/.question: FORCE
+	@$(call remember,echo $(QUESTION))
+
+test: $(INSTALLED) ## Run the tests
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+
+lint: $(INSTALLED) ## Check style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+experiments: $(INSTALLED) ## Print published figures beside computed ones
+	@set -e; for script in experiments/published_*.py experiments/compare_rules.py; do $(BIN)/python $$script; done
+
+bench: $(INSTALLED) ## Time every stage against a peer; SARSOP=path names a pomdpsol binary
+	@set -e; for script in experiments/bench_*.py; do $(BIN)/python $$script; done
+
+clean: ## Remove results, build products and caches
+	rm -rf results dist .pytest_cache .mypy_cache .ruff_cache .hypothesis
+	find pipeline solvers tests experiments -name __pycache__ -prune -exec rm -rf {} +
