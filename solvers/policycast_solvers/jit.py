@@ -1,14 +1,20 @@
 """How kernels are compiled: cached on disk, and free of the GIL so that threads can share the work."""
 
+import hashlib
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
+
+_REORDERING = {"reassoc", "contract", "nsz", "nnan"}
+_stamps: dict[str, str] = {}  # by module: a digest of its source and of the kernels that it imports
 
 
 def kernel(function: _Function) -> _Function:
@@ -18,7 +24,19 @@ def kernel(function: _Function) -> _Function:
 
 def vector_kernel(function: _Function) -> _Function:
     """Compile with freedom to reorder sums, which SIMD needs. The loops must not meet NaN."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz", "nnan"})
+    return _compile(function, fastmath=_REORDERING)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """A `kernel` for other kernels to call. It compiles sooner, and from Python it runs as plain Python."""
+    _stamp(function)
+    return cast(_Function, register_jitable(error_model="numpy", fastmath=False)(function))
+
+
+def inner_vector_kernel(function: _Function) -> _Function:
+    """A `vector_kernel` for other kernels to call."""
+    _stamp(function)
+    return cast(_Function, register_jitable(error_model="numpy", fastmath=_REORDERING)(function))
 
 
 def compile_seconds() -> float:
@@ -27,24 +45,24 @@ def compile_seconds() -> float:
 
 
 def _compile(function: _Function, **options: object) -> _Function:
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+    decorate = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    compiled = decorate(function)
     # Numba drops a cached kernel when its own file changes, but not when a kernel that it calls does.
-    # Adding the imported kernels' stamps keeps an upgrade from running old code.
-    if index := _cache_index(compiled):
-        imported = [
-            _cache_index(value)
-            for value in function.__globals__.values()
-            if numba.extending.is_jitted(value) and value.__module__ != function.__module__
-        ]
-        index._source_stamp = (index._source_stamp, *(other._source_stamp for other in imported if other))
+    # This stamp keeps an upgrade from running old code.
+    index: Any = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if hasattr(index, "_source_stamp"):
+        index._source_stamp = _stamp(function)
     return cast(_Function, compiled)
 
 
-def _cache_index(compiled: object) -> Any:
-    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    return index if hasattr(index, "_source_stamp") else None
+def _stamp(function: Callable[..., object]) -> str:
+    if function.__module__ not in _stamps:
+        modules = {getattr(value, "__module__", None) for value in function.__globals__.values()}
+        digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
+        for module in sorted(_stamps.keys() & modules):
+            digest.update(_stamps[module].encode())
+        _stamps[function.__module__] = digest.hexdigest()
+    return _stamps[function.__module__]
 
 
 class _Stopwatch(event.Listener):  # type: ignore[misc]

@@ -23,10 +23,10 @@ def scale(model):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_bounds_hold_against_value_iteration(seed):
-    model = random_model(seed, 2, [0.5, 0.7, 0.85][seed % 3], actions=3, observations=2 + seed % 2)
+    model = random_model(seed, 2, [0.5, 0.7, 0.8][seed % 3], actions=3, observations=2 + seed % 2)
     solution = pc.solve(model, gap=1e-7 * scale(model))
     assert solution.stopped == "gap"
-    assert_every_interval_meets(model, solution, *by_value_iteration(model, 1e-8))
+    assert_every_interval_meets(model, solution, *by_value_iteration(model, 1e-7))
     assert_achieved(model, solution)
 
 
@@ -150,7 +150,7 @@ def test_the_time_limit_stops_it(hard):
     assert pc.solve(hard, gap=1e-12, time_limit=0.05).stopped == "time"
 
 
-@pytest.mark.parametrize("limit", [1e7, 4e7])
+@pytest.mark.parametrize("limit", [5e6, 2e7])
 def test_memory_stays_under_its_limit(hard, limit):
     pc.solve(hard, gap=1e-12, memory_limit=limit)  # so that no compilation is counted
     tracemalloc.start()

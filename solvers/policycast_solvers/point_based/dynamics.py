@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from policycast_solvers.arrays import Floats, Ints, entry_rows, kernel_rows
-from policycast_solvers.jit import kernel
+from policycast_solvers.jit import inner_kernel, kernel
 from policycast_solvers.model import Model
 
 
@@ -94,7 +94,7 @@ def _column_keys(columns: Ints, states: Ints, shares: Floats, count: int) -> Int
     return keys
 
 
-@kernel
+@inner_kernel
 def stir(key: int, number: int) -> int:
     """One step of a 64-bit hash."""
     mixed = (np.uint64(key) ^ np.uint64(number)) * np.uint64(0x9E3779B97F4A7C15)
@@ -102,13 +102,13 @@ def stir(key: int, number: int) -> int:
     return np.int64(mixed ^ (mixed >> np.uint64(32)))  # type: ignore[return-value]
 
 
-@kernel
+@inner_kernel
 def leading_bits(number: float) -> int:
     """A positive float rounded to 12 digits, as an integer."""
     return (np.float64(number).view(np.int64) + 2048) >> 12  # type: ignore[return-value]
 
 
-@kernel
+@inner_kernel
 def new_branches(dynamics: Dynamics) -> Branches:
     states = dynamics.costs.shape[1]
     return Branches(
@@ -120,7 +120,7 @@ def new_branches(dynamics: Dynamics) -> Branches:
     )
 
 
-@kernel
+@inner_kernel
 def branch(dynamics: Dynamics, state: Ints, mass: Floats, action: int, out: Branches) -> float:
     """Fill `out` with what follows `action` at a belief, and return the step's expected cost."""
     predicted, reached, start = out.predicted, out.reached, out.start

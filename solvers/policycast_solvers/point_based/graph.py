@@ -11,7 +11,7 @@ import numpy as np
 
 from policycast_solvers.arrays import Floats, Ints, all_grown, grown
 from policycast_solvers.budget import Budget
-from policycast_solvers.jit import kernel
+from policycast_solvers.jit import inner_kernel, kernel
 from policycast_solvers.point_based.dynamics import (
     Beliefs,
     Dynamics,
@@ -161,7 +161,7 @@ def _seed(nodes: Nodes, table: Ints, start: Floats) -> tuple[int, int]:
     return root, max(root + 1, len(start))
 
 
-@kernel
+@inner_kernel
 def _intern(nodes: Nodes, table: Ints, fresh: int, state: Ints, mass: Floats) -> tuple[int, float]:
     """The node of an unnormalised belief (`fresh` if it is new), and how much of that node it holds."""
     total = 0.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policycast_solvers.arrays import Floats, Ints
-from policycast_solvers.jit import kernel
+from policycast_solvers.jit import inner_kernel, kernel
 from policycast_solvers.point_based.graph import Nodes
 from policycast_solvers.point_based.packing import Simplex, new_simplex, pack
 
@@ -65,7 +65,7 @@ def mix(nodes: Nodes, offers: Offers, leaves: Ints, tolerance: float, rounds: in
     return work
 
 
-@kernel
+@inner_kernel
 def _has_support(nodes: Nodes, node: int, states: Ints) -> bool:
     first = nodes.start[node]
     same = nodes.start[node + 1] - first == len(states)
@@ -74,7 +74,7 @@ def _has_support(nodes: Nodes, node: int, states: Ints) -> bool:
     return bool(same)
 
 
-@kernel
+@inner_kernel
 def _find_usable(nodes: Nodes, offers: Offers, states: Ints, row_of: Ints, usable: Ints) -> int:
     """List the points whose support lies within `states`."""
     count = 0
@@ -92,7 +92,7 @@ def _find_usable(nodes: Nodes, offers: Offers, states: Ints, row_of: Ints, usabl
     return count
 
 
-@kernel
+@inner_kernel
 def _mix_group(
     nodes: Nodes,
     offers: Offers,
@@ -124,7 +124,7 @@ def _mix_group(
     return work
 
 
-@kernel
+@inner_kernel
 def _adopt_if_better(nodes: Nodes, values: Floats, first: int, points: Ints, lp: Simplex) -> None:
     change = 0.0
     for row, label in enumerate(lp.basic):

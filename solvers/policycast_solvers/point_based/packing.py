@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policycast_solvers.arrays import Floats, Ints
-from policycast_solvers.jit import vector_kernel
+from policycast_solvers.jit import inner_vector_kernel
 
 _MOST_TIGHT_ROWS = 192
 _LEAST_PIVOT = 1e-9
@@ -33,7 +33,7 @@ class Simplex(NamedTuple):
     entering_score: Floats
 
 
-@vector_kernel
+@inner_vector_kernel
 def new_simplex(rows: int, columns: int) -> Simplex:
     batch = min(4 + rows // 2, 24)
     variables = min(rows, _MOST_TIGHT_ROWS) + batch + min(rows, _MOST_TIGHT_ROWS)
@@ -50,7 +50,7 @@ def new_simplex(rows: int, columns: int) -> Simplex:
     )
 
 
-@vector_kernel
+@inner_vector_kernel
 def pack(
     columns: Floats, gain: Floats, target: Floats, hints: Ints, tolerance: float, rounds: int, lp: Simplex
 ) -> float:
@@ -80,7 +80,7 @@ def pack(
     return work
 
 
-@vector_kernel
+@inner_vector_kernel
 def _measure_reach(columns: Floats, target: Floats, reach: Floats) -> None:
     for column in range(len(reach)):
         reach[column] = 1e-300
@@ -93,7 +93,7 @@ def _measure_reach(columns: Floats, target: Floats, reach: Floats) -> None:
         reach[column] = 1 / reach[column]
 
 
-@vector_kernel
+@inner_vector_kernel
 def _price(columns: Floats, gain: Floats, target: Floats, tight: int, lp: Simplex) -> int:
     """List the columns with the largest reduced gain, and return how many there are."""
     score, best, chosen = lp.score, lp.entering_score, lp.entering
@@ -122,7 +122,7 @@ def _price(columns: Floats, gain: Floats, target: Floats, tight: int, lp: Simple
     return count
 
 
-@vector_kernel
+@inner_vector_kernel
 def _admit(
     columns: Floats, gain: Floats, target: Floats, column: int, tight: int, place: int, lp: Simplex
 ) -> None:
@@ -140,13 +140,13 @@ def _admit(
     lp.profit[place], lp.nonbasic[place] = profit, column
 
 
-@vector_kernel
+@inner_vector_kernel
 def _add_row(tableau: Floats, changed: int, added: int, factor: float) -> None:
     for row in range(tableau.shape[1]):
         tableau[changed, row] += factor * tableau[added, row]
 
 
-@vector_kernel
+@inner_vector_kernel
 def _optimise(size: int, least_profit: float, lp: Simplex) -> tuple[float, int]:
     """Pivot by the steepest edge. Returns the gain and the number of pivots."""
     tableau, profit, level = lp.tableau, lp.profit, lp.level
@@ -193,7 +193,7 @@ def _optimise(size: int, least_profit: float, lp: Simplex) -> tuple[float, int]:
     return gained, pivots
 
 
-@vector_kernel
+@inner_vector_kernel
 def _keep_slacks(size: int, lp: Simplex) -> int:
     kept = 0
     for variable in range(size):
@@ -205,7 +205,7 @@ def _keep_slacks(size: int, lp: Simplex) -> int:
     return kept
 
 
-@vector_kernel
+@inner_vector_kernel
 def _unscale(columns: Floats, target: Floats, lp: Simplex) -> None:
     """Turn levels into weights, from the original numbers, shrinking them if they overshoot."""
     used, rows = lp.tableau[0], len(target)

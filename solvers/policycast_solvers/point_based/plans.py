@@ -10,7 +10,7 @@ import numpy as np
 
 from policycast_solvers.arrays import Floats, Ints, all_grown
 from policycast_solvers.budget import Budget
-from policycast_solvers.jit import kernel, vector_kernel
+from policycast_solvers.jit import inner_vector_kernel, kernel
 from policycast_solvers.point_based.dynamics import Beliefs, Dynamics
 from policycast_solvers.point_based.fixed_point import fixed_point
 from policycast_solvers.point_based.search import search
@@ -82,7 +82,7 @@ def work_per_plan(dynamics: Dynamics) -> float:
     )
 
 
-@vector_kernel
+@inner_vector_kernel
 def plan_vector(
     dynamics: Dynamics, vectors: Floats, action: int, links: Ints, paid: float, ahead: Floats, out: Floats
 ) -> None:

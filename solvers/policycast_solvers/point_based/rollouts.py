@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policycast_solvers.arrays import Floats, Ints
-from policycast_solvers.jit import kernel
+from policycast_solvers.jit import inner_kernel, kernel
 from policycast_solvers.point_based.dynamics import (
     Beliefs,
     Dynamics,
@@ -93,13 +93,13 @@ def roll_out(
     return count, steps
 
 
-@kernel
+@inner_kernel
 def _uniform(seed: int) -> tuple[int, float]:
     seed = stir(seed, 0x2545F491)
     return seed, (seed & (2**53 - 1)) / 2**53
 
 
-@kernel
+@inner_kernel
 def _pick(chances: Floats, first: int, last: int, draw: float) -> int:
     while first < last - 1 and draw >= chances[first]:
         draw -= chances[first]
@@ -107,7 +107,7 @@ def _pick(chances: Floats, first: int, last: int, draw: float) -> int:
     return first
 
 
-@kernel
+@inner_kernel
 def _record(beliefs: Beliefs, keys: Ints, known: Ints, fresh: int, state: Ints, mass: Floats) -> int:
     """The row of an unnormalised belief: `fresh`, unless one agrees with it to three digits."""
     total, key, last = 1e-300, 0, beliefs.start[fresh]

@@ -4,7 +4,7 @@ import numpy as np
 
 from policycast_solvers.arrays import Floats, Ints
 from policycast_solvers.budget import Budget
-from policycast_solvers.jit import kernel, vector_kernel
+from policycast_solvers.jit import inner_vector_kernel, kernel, vector_kernel
 from policycast_solvers.point_based.dynamics import Beliefs
 
 _BLOCK = 512  # vectors scored together, few enough for their part of the table to stay in the cache
@@ -60,7 +60,7 @@ def _keep_least(scores: Floats, offset: int, values: Floats, best: Ints) -> None
         _take_least(scores[place], offset, place, values, best)
 
 
-@vector_kernel
+@inner_vector_kernel
 def _take_least(score: Floats, offset: int, place: int, values: Floats, best: Ints) -> None:
     # Scores are at least 0, so their bits order as they do, and integers' minimum vectorises.
     bits, least = score.view(np.int64), np.int64(0x7FF0000000000000)

@@ -7,11 +7,11 @@ a leaf from below. With the corners alone this is the fast informed bound.
 import numpy as np
 
 from policycast_solvers.arrays import Floats, Ints
-from policycast_solvers.jit import kernel, vector_kernel
+from policycast_solvers.jit import inner_kernel, inner_vector_kernel, kernel, vector_kernel
 from policycast_solvers.point_based.graph import Nodes, Pairs, Points
 
 
-@vector_kernel
+@inner_vector_kernel
 def blend(anchor: Ints, weight: Floats, first: int, last: int, bound: Floats, mixed: Floats) -> None:
     """Fill `mixed` with the weighted sum of the anchors' rows of `bound`."""
     for action in range(len(mixed)):
@@ -22,7 +22,7 @@ def blend(anchor: Ints, weight: Floats, first: int, last: int, bound: Floats, mi
             mixed[action] += share * bound[point, action]
 
 
-@kernel
+@inner_kernel
 def least(row: Floats) -> int:
     """The first place of the least entry."""
     best = 0
@@ -32,7 +32,7 @@ def least(row: Floats) -> int:
     return best
 
 
-@vector_kernel
+@inner_vector_kernel
 def _blend_one(anchor: Ints, weight: Floats, first: int, last: int, bound: Floats, action: int) -> float:
     total = 0.0
     for entry in range(np.uint64(first), np.uint64(last)):
@@ -58,7 +58,7 @@ def value_leaves(nodes: Nodes, bound: Floats, leaves: Ints) -> float:
     return work
 
 
-@vector_kernel
+@inner_vector_kernel
 def _pair_value(pairs: Pairs, pair: int, discount: float, value: Floats) -> float:
     ahead = 0.0
     for edge in range(pairs.start[pair], pairs.start[pair + 1]):
@@ -135,7 +135,7 @@ def follow_choices(
         else:
             first, last = nodes.start[node], nodes.start[node + 1]
             value[node] = _blend_one(nodes.anchor, nodes.weight, first, last, bound, action)
-    bound_pairs(nodes, points, pairs, discount, paid, np.bool_(True))  # a literal would compile it twice
+    bound_pairs(nodes, points, pairs, discount, paid, count > 0)  # a literal True would compile it twice
     return 2.0 * nodes.start[count] + 10 * count + 20 * bound.size
 
 
