@@ -79,6 +79,11 @@ def test_failure_with_a_tenth_a_step():
     assert (failed.within(0), failed.mean, failed.std, failed.quantile(1)) == (1, 0, 0, 0)
 
 
+def test_an_almost_sure_failure_keeps_its_chance_of_survival():
+    passage = first_passage(Chain([[1e-18, 1], [0, 1]], start=0), 1)
+    close(passage.reliability_index(3), stats.norm.ppf(1e-54))
+
+
 def test_half_to_a_sink_and_half_into_a_cycle():
     chain = Chain([[0, 0.5, 0.5, 0], [0, 1, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0]], start=0)
     found = structure(chain)

@@ -139,11 +139,11 @@ def test_iteration_keeps_rare_events(levels, leak):
     close(solved.values[unknown], np.repeat(lumped, width))
 
 
-def test_many_slow_loops_are_iterated_on_a_thinned_chain(monkeypatch):
+def test_slow_mixing_is_iterated_on_a_thinned_chain(iterating, monkeypatch):
     monkeypatch.setattr(reduction, "PATIENT", reduction.Budget(0, 0, 0, 0))
-    levels = line(300, 0.25, 0.25)
+    levels = line(100, 0.25, 0.25)
     moves = sparse.kron(levels, expander(np.random.default_rng(3), 60), format="csr")
-    leak = 0.01 * (np.arange(300) == 299)
+    leak = 0.01 * (np.arange(100) == 99)
     matrix, unknown = leaking(moves, np.repeat(leak, 60))
     solved = System(matrix, unknown).solve(np.ones(len(unknown)))
     lumped = plain_inverse(*leaking(levels, leak)).sum(axis=1)

@@ -14,8 +14,10 @@ from policycast.chains.pairs import pair_keys
 from policycast_solvers.arrays import SMALLEST_FLOAT, ArrayInput, Floats, Ints, Mask, Sparse
 from policycast_solvers.chain import Chain, check_chain
 from policycast_solvers.distributions import as_belief, as_beliefs
-from policycast_solvers.errors import InputError
+from policycast_solvers.errors import InputError, TooLargeError
 from policycast_solvers.labels import Target
+
+_MAX_TABLE_ENTRIES = 100_000_000
 
 Figure: TypeAlias = Any  # a float, or after `over` and `by_state` an array with one for each start
 
@@ -90,6 +92,14 @@ def kept_target(chain: Chain, target: Target) -> Target:
         target = chain.labels.resolve(target)[1]
     chain.mask(target)
     return target
+
+
+def check_table(rows: int, columns: int) -> None:
+    if rows * columns > _MAX_TABLE_ENTRIES:
+        raise TooLargeError(
+            f"the answer needs a table of {rows:,} by {columns:,} numbers; the limit is "
+            f"{_MAX_TABLE_ENTRIES:,} in all, so ask for fewer starts at a time"
+        )
 
 
 def _covering(chain: Chain, beliefs: Floats) -> tuple[Chain, Sparse]:

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from policycast.chains.forecast import Analysis
-from policycast.chains.marginals import Marginals, check_table
+from policycast.chains.forecast import Analysis, check_table
+from policycast.chains.marginals import Marginals
 from policycast.chains.structure import structure
 from policycast_solvers.arrays import SMALLEST_FLOAT, Floats, Ints, Sparse, as_count, one_hot
 from policycast_solvers.chain import Chain, check_chain

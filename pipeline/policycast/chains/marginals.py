@@ -8,14 +8,12 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from policycast.chains.forecast import Analysis, Figure, Forecast
+from policycast.chains.forecast import Analysis, Figure, Forecast, check_table
 from policycast.chains.powers import advanced
 from policycast_solvers.arrays import Floats, Sparse, as_count, one_hot
 from policycast_solvers.chain import Chain, ChainCosts, check_chain
-from policycast_solvers.errors import InputError, TooLargeError
+from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Target
-
-_MAX_TABLE_ENTRIES = 100_000_000
 
 _Analysis = TypeVar("_Analysis", bound=Analysis)
 
@@ -85,14 +83,6 @@ def step_costs(chain: Chain) -> ChainCosts:
     if chain.step_costs is None:
         raise InputError("this chain has no costs; give Chain its costs or rewards")
     return chain.step_costs
-
-
-def check_table(rows: int, columns: int) -> None:
-    if rows * columns > _MAX_TABLE_ENTRIES:
-        raise TooLargeError(
-            f"the answer needs a table of {rows:,} by {columns:,} numbers; the limit is "
-            f"{_MAX_TABLE_ENTRIES:,} in all, so ask for fewer starts at a time"
-        )
 
 
 @dataclass(frozen=True, eq=False)

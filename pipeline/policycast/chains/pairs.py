@@ -80,9 +80,11 @@ def explore(model: Model, controller: Controller, seeds: Ints) -> Pairs:
     states, nodes = keys // world.state_stride % world.states, keys // world.node_stride % len(controller)
     parts = (room.chances, room.columns, room.pointers.astype(np.int32))
     matrix = outcomes = sparse.csr_array(parts, shape=(size, size))
-    if by_outcome:
-        # The costs go entry by entry, so scipy must never sort or merge these entries in place.
-        matrix = outcomes.copy()
+    if world.cost_indices == 4:
+        matrix = outcomes.copy()  # outcomes that differ only in cost merge here, but must stay apart there
+    elif by_outcome:
+        # Sorted in place like the matrix, so that each cost stays with its entry.
+        sparse.csr_array((room.costs, room.columns.copy(), parts[2]), shape=(size, size)).sort_indices()
     matrix.sum_duplicates()
     costs = room.costs if by_outcome else model.costs[controller.actions[nodes], states]
     return Pairs(

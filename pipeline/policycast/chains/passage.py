@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from policycast.chains.arrival import Arrival
-from policycast.chains.forecast import Analysis, Figure, Forecast, kept_target
+from policycast.chains.forecast import Analysis, Figure, Forecast, check_table, kept_target
 from policycast.chains.moments import Moments
 from policycast.chains.powers import check_steps
 from policycast.chains.timeline import Tick, Timeline
@@ -154,6 +154,7 @@ class Passage(Forecast[_Passages]):
     def _ticks(self, steps: int) -> Iterator[Tick]:
         steps = as_count(steps, "the number of steps")
         check_steps(self._analysis.chain.matrix, steps, passes=2)
+        check_table(self._weights.shape[0], steps + 1)
         return itertools.islice(self._timeline.ticks(), steps + 1)
 
 

@@ -15,6 +15,7 @@ from policycast_solvers.errors import TooLargeError
 from policycast_solvers.linear import distances, strong_blocks
 
 _SETTLED = 1e-12  # how closely the hazards of all states must agree for the tail to be geometric
+_LARGEST_RATE = 0.99  # nearer to 1, the chance of staying would lose its digits
 _TIE = 1e-13
 _CHECK_EVERY = 16
 _MAX_KEPT_ENTRIES = 100_000_000
@@ -55,9 +56,7 @@ class Timeline:
         for step in itertools.count(1):
             check_steps(self._moves, step, passes=2)
             if step % _CHECK_EVERY == 1 and later.any() and not rate:
-                # If all states' hazards lie in an interval now, they do so at every later step.
-                hazards = now[later > 0] / later[later > 0]
-                rate = min(float(hazards.mean()), 1.0) if np.ptp(hazards) <= _SETTLED * hazards.min() else 0.0
+                rate = _settled_rate(now[later > 0] / later[later > 0])
             later, share = self._moves @ later, self._weights @ now
             arrived = np.minimum(arrived + scale * share, 1.0)
             yield Tick(step, arrived, share, self._weights @ later, scale, rate)
@@ -73,7 +72,7 @@ class Timeline:
             if tick.step == steps or not later.any():
                 return tick.arrived, later
             if tick.rate:
-                decay = min(steps - tick.step, 1e308) * _log_staying(tick.rate)
+                decay = min(steps - tick.step, 1e308) * math.log1p(-tick.rate)
                 return np.minimum(tick.arrived - later * math.expm1(decay), 1.0), later * math.exp(decay)
             if tick.step >= patience:
                 break
@@ -104,7 +103,7 @@ class Timeline:
                     decay = np.log1p((tick.arrived - level * (1 - _TIE))[waiting] / later[waiting])
                 else:
                     decay = np.log(_allowance(spare[waiting]) / later[waiting])
-                steps[waiting] = tick.step + np.maximum(np.ceil(decay / _log_staying(tick.rate)), 1)
+                steps[waiting] = tick.step + np.maximum(np.ceil(decay / math.log1p(-tick.rate)), 1)
                 return steps
             if tick.step >= patience:
                 break
@@ -165,8 +164,10 @@ class Timeline:
         return steps
 
 
-def _log_staying(rate: float) -> float:
-    return math.log1p(-rate) if rate < 1 else -math.inf
+def _settled_rate(hazards: Floats) -> float:
+    """The hazard that all states share, or 0. An interval that holds them all now does so for ever."""
+    settled = np.ptp(hazards) <= _SETTLED * hazards.min() and hazards.max() <= _LARGEST_RATE
+    return float(hazards.mean()) if settled else 0.0
 
 
 def _allowance(spare: Floats) -> Floats:

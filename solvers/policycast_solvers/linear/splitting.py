@@ -12,7 +12,7 @@ from policycast_solvers.linear.dense import DenseBlock
 from policycast_solvers.linear.rounds import Round, cheap_independent_states, remove, substitute
 
 _WEAK = 5e-3  # of a state's pivot
-_SHARED_OUT = 0.9  # of the weak moves; the rest leaks, which keeps the approximation nonsingular
+_SHARED_OUT = 0.98  # of the weak moves; the rest leaks, which keeps the approximation nonsingular
 _LEAST_LEAK = 1e-12
 _DENSE_STATES = 300
 
