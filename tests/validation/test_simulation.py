@@ -182,6 +182,13 @@ def test_a_start_inside_the_target_has_time_zero_and_wins_a_tie():
     assert (passage.mean.value, passage.within(0).value, passage.before.value) == (0, 1, 1)
 
 
+def test_a_single_run_claims_no_precision():
+    passage = simulate(*decay(0.1), 1, runs=1).passage
+    assert passage.mean.se == math.inf
+    with pytest.raises(pc.UndefinedError, match="single run"):
+        _ = passage.std
+
+
 def test_costs_that_average_zero_still_vary():
     model = pc.Model([[[1]]], [[0.5, 0.5]], costs=[[[[-1, 1]]]], discount=0)
     assert simulate(model, pc.AlphaPolicy([[0]], [0]), runs=4000).value.std == pytest.approx(1, rel=0.01)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from policycast.chains import Chain, TotalCost, first_passage, race, total_cost
+from policycast.controllers.options import counted
 from policycast.validation import Estimate, Simulation
 from policycast_solvers.arrays import as_count
 from policycast_solvers.errors import InputError, PrecisionError, TooLargeError, UndefinedError
@@ -93,8 +94,8 @@ def simulated_summary(simulation: Simulation, question: Question) -> Summary:
             passage["before"] = lambda: sample.before
     missing: dict[str, str] = {}
     figures = _collect(value, "value", missing), _collect(passage, "passage", missing)
-    doing = "follow the graph" if simulation.follows == "graph" else "track the exact belief"
-    method = f"{simulation.runs:,} runs that {doing}, seed {simulation.seed}"
+    doing = "following the graph" if simulation.follows == "graph" else "tracking the exact belief"
+    method = f"{counted(simulation.runs, 'run')} {doing}, seed {simulation.seed}"
     return Summary(method, simulation.seconds, *figures, missing)
 
 

@@ -151,8 +151,11 @@ class Simulation:
 
 
 def _mean(sample: Floats) -> Estimate:
-    return Estimate(float(sample.mean()), _deviation(sample) / math.sqrt(len(sample)))
+    error = _deviation(sample) / math.sqrt(len(sample)) if len(sample) > 1 else math.inf
+    return Estimate(float(sample.mean()), error)
 
 
 def _deviation(sample: Floats) -> float:
-    return float(sample.std(ddof=1)) if len(sample) > 1 else math.inf
+    if len(sample) < 2:
+        raise UndefinedError("a single run has no standard deviation")
+    return float(sample.std(ddof=1))
