@@ -23,7 +23,9 @@ def run(binary, path, model, seconds, gap=1e-3):
             path = Path(folder) / "rewards.pomdp"
             pc.write_model(model, path, values="reward")
         command = [binary, path, "--timeout", seconds, "--precision", gap, "-o", Path(folder) / "out.policy"]
-        text = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
+        text = subprocess.run(
+            list(map(str, command)), capture_output=True, text=True, check=True, timeout=20 * seconds
+        ).stdout
     rows = [line.split() for line in text.splitlines() if re.fullmatch(r"(\s+[-+.\de]+){8}\s*", line)]
     taken, _, _, lower, upper, reached = map(float, rows[-1][:6])
     value = pc.Interval(-upper, -lower) if model.values == "cost" else pc.Interval(lower, upper)

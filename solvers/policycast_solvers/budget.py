@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from policycast_solvers.cores import core_splitter
 from policycast_solvers.jit import compile_seconds
 from policycast_solvers.solution import Stop
 
@@ -55,7 +56,9 @@ class Budget:
                 signal.signal(signal.SIGINT, self._interrupt)
                 stack.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
             if self.threads > 1:
-                self._pool = stack.enter_context(ThreadPoolExecutor(self.threads))
+                self._pool = stack.enter_context(
+                    ThreadPoolExecutor(self.threads, initializer=core_splitter(self.threads))
+                )
                 stack.callback(setattr, self, "_stop", "interrupted")
             yield
 

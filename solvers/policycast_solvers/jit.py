@@ -27,16 +27,22 @@ def vector_kernel(function: _Function) -> _Function:
     return _compile(function, fastmath=_REORDERING)
 
 
+def borrowing_kernel(function: _Function) -> _Function:
+    """A kernel that allocates no array, and so counts no references to those that it is handed.
+
+    The counts are atomic, and with tuples of arrays they cost as much as a small belief update.
+    """
+    return _compile(function, fastmath=False, _nrt=False)
+
+
 def inner_kernel(function: _Function) -> _Function:
-    """A `kernel` for other kernels to call. It compiles sooner, and from Python it runs as plain Python."""
-    _stamp(function)
-    return cast(_Function, register_jitable(error_model="numpy", fastmath=False)(function))
+    """A `borrowing_kernel` for other kernels to call. It compiles sooner; Python runs it as plain Python."""
+    return _register(function, fastmath=False)
 
 
 def inner_vector_kernel(function: _Function) -> _Function:
-    """A `vector_kernel` for other kernels to call."""
-    _stamp(function)
-    return cast(_Function, register_jitable(error_model="numpy", fastmath=_REORDERING)(function))
+    """An `inner_kernel` with the freedom of a `vector_kernel`."""
+    return _register(function, fastmath=_REORDERING)
 
 
 def compile_seconds() -> float:
@@ -53,6 +59,11 @@ def _compile(function: _Function, **options: object) -> _Function:
     if hasattr(index, "_source_stamp"):
         index._source_stamp = _stamp(function)
     return cast(_Function, compiled)
+
+
+def _register(function: _Function, **options: object) -> _Function:
+    _stamp(function)
+    return cast(_Function, register_jitable(error_model="numpy", _nrt=False, **options)(function))
 
 
 def _stamp(function: Callable[..., object]) -> str:

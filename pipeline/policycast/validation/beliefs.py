@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from policycast.validation.compiling import borrowing_kernel
 from policycast.validation.sampling import Words, scramble
 from policycast_solvers.arrays import SMALLEST_FLOAT, Floats, Ints, Sparse, as_sparse, kernel_rows, one_hot
+from policycast_solvers.jit import borrowing_kernel
 from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from policycast.validation.compiling import borrowing_kernel
 from policycast_solvers.arrays import Floats, Ints, Sparse, kernel_rows
+from policycast_solvers.jit import borrowing_kernel
 
 # SplitMix64, after Steele, Lea and Flood (2014): a counter, and a function that scrambles it.
 STREAM_STEP = np.uint64(0x9E3779B97F4A7C15)

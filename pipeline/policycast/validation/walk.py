@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policycast.validation.beliefs import ROOT, UNKNOWN, Memo, Tracker, follow
-from policycast.validation.compiling import borrowing_kernel
 from policycast.validation.sampling import STREAM_STEP, Lottery, draw, scramble, toss
 from policycast_solvers.arrays import Floats, Ints, Mask
+from policycast_solvers.jit import borrowing_kernel
 
 # What is known of a state, an action or a node, as bits.
 TARGET, RIVAL, HOPELESS, COSTLESS = 1, 2, 4, 8

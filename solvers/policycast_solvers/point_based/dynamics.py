@@ -108,7 +108,7 @@ def leading_bits(number: float) -> int:
     return (np.float64(number).view(np.int64) + 2048) >> 12  # type: ignore[return-value]
 
 
-@inner_kernel
+@kernel
 def new_branches(dynamics: Dynamics) -> Branches:
     states = dynamics.costs.shape[1]
     return Branches(

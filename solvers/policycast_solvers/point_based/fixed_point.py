@@ -6,7 +6,9 @@ import numpy as np
 
 from policycast_solvers.arrays import Floats
 
+_FIRST_DIRECTIONS = 10
 _MOST_DIRECTIONS = 40
+_SMALL = 4000
 
 
 def fixed_point(
@@ -21,17 +23,19 @@ def fixed_point(
     solution = guess.copy()
     depth = int(np.clip(room / guess.nbytes, 4, _MOST_DIRECTIONS))
     basis = np.empty((depth + 1, guess.size))
-    previous = np.inf
+    previous, used = np.inf, depth if guess.size < _SMALL else _FIRST_DIRECTIONS
     while sweeps > 0:
         swept = solution.copy()
         sweep(swept, 1.0)
         residual = (swept - solution).ravel()
         largest, length = np.abs(residual).max(), float(np.linalg.norm(residual))
-        if largest <= tolerance or length == 0 or length > 0.99 * previous:
+        if largest <= tolerance or length == 0 or (length > 0.99 * previous and used >= depth):
             break
+        if length > 0.3 * previous:
+            used *= 2  # more directions cost more for each sweep, so they wait until restarts stall
         previous = length
         np.divide(residual, length, out=basis[0])
-        weights = _combine(sweep, guess.shape, basis, 0.5 * tolerance / largest)
+        weights = _combine(sweep, guess.shape, basis[: used + 1], 0.5 * tolerance / largest)
         solution += ((length * weights) @ basis[: len(weights)]).reshape(guess.shape)
         sweeps -= len(weights) + 1
     return solution

@@ -92,7 +92,7 @@ def _find_usable(nodes: Nodes, offers: Offers, states: Ints, row_of: Ints, usabl
     return count
 
 
-@inner_kernel
+@kernel
 def _mix_group(
     nodes: Nodes,
     offers: Offers,

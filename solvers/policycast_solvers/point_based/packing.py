@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policycast_solvers.arrays import Floats, Ints
-from policycast_solvers.jit import inner_vector_kernel
+from policycast_solvers.jit import inner_vector_kernel, kernel
 
 _MOST_TIGHT_ROWS = 192
 _LEAST_PIVOT = 1e-9
@@ -33,7 +33,7 @@ class Simplex(NamedTuple):
     entering_score: Floats
 
 
-@inner_vector_kernel
+@kernel
 def new_simplex(rows: int, columns: int) -> Simplex:
     batch = min(4 + rows // 2, 24)
     variables = min(rows, _MOST_TIGHT_ROWS) + batch + min(rows, _MOST_TIGHT_ROWS)

@@ -38,13 +38,21 @@ def relax(graph: BeliefGraph, discount: float, flow: Floats, gap: float, budget:
 
 
 def _sweep(graph: BeliefGraph, discount: float, leaves: Ints, budget: Budget) -> None:
-    nodes, points = graph.nodes, graph.points
+    """Threads need no order here: whatever one reads of another's work is a valid bound."""
+    nodes, points, pairs = graph.nodes, graph.points, graph.pairs
+    support, count = nodes.start[graph.node_count] / graph.node_count, graph.point_count
     budget.share(
         lambda first, last: sweeps.value_leaves(nodes, points.bound, leaves[first:last]),
         len(leaves),
-        2 * nodes.start[graph.node_count] / graph.node_count + 10,
+        2 * support + 10,
     )
-    budget.spend(sweeps.value_points(nodes, points, graph.pairs, discount, np.arange(graph.point_count)))
+    budget.share(
+        lambda first, last: sweeps.value_points(
+            nodes, points, pairs, discount, np.arange(count - last, count - first)
+        ),
+        count,
+        (support + 8) * (3 + points.bound.shape[1] / 4) + 2 * pairs.start[graph.pair_count] / count,
+    )
 
 
 def _iterate_policies(graph: BeliefGraph, discount: float, leaves: Ints, lag: float, budget: Budget) -> None:
