@@ -49,6 +49,9 @@ from .formats import write_controller as write_controller
 from .formats import write_model as write_model
 from .formats import write_policy as write_policy
 from .modelling import system_model as system_model
+from .studies import Comparison as Comparison
+from .studies import Summary as Summary
+from .studies import compare as compare
 from .validation import Estimate as Estimate
 from .validation import SimulatedPassage as SimulatedPassage
 from .validation import SimulatedValue as SimulatedValue

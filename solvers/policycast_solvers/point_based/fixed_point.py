@@ -8,7 +8,7 @@ from policycast_solvers.arrays import Floats
 
 _FIRST_DIRECTIONS = 10
 _MOST_DIRECTIONS = 40
-_SMALL = 4000
+_SMALL = 4000  # unknowns, below which directions cost less than restarts
 
 
 def fixed_point(

@@ -15,8 +15,8 @@ from policycast_solvers.point_based.upper import UpperBound
 from policycast_solvers.policy import AlphaPolicy
 from policycast_solvers.solution import Interval, Progress, Solution, Stop
 
-_HOPE = 0.02  # the share of the gap that a stalled bound may yet close if its work doubles
-_ALONGSIDE = 0.3  # with threads, the other bound runs too if it promises this share as much
+_HOPE = 0.04  # the share of the gap that a stalled bound may yet close if its work doubles
+_ALONGSIDE = 0.4  # with threads, the other bound runs too if it promises this share as much
 _IDLE_ROUNDS = 30  # without progress near the limit of precision
 
 
