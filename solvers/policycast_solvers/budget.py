@@ -19,6 +19,7 @@ _Result = TypeVar("_Result")
 
 _WORK_PER_CHUNK = 2e7  # a few hundredths of a second, which is how late a stop can be noticed
 _LEAST_SHARED_WORK = 2e5  # below this, waking a thread costs more than it saves
+_SECONDS_ALONE = 0.1
 
 
 class Stopped(Exception):
@@ -36,7 +37,7 @@ class Budget:
     """Work is counted in operations, not seconds, so that a solve to a gap on one thread repeats exactly."""
 
     def __init__(self, time_limit: float | None = None, memory_limit: float | None = None, threads: int = 1):
-        self.threads = threads
+        self._threads = threads
         self._time_limit = time_limit or math.inf
         self._memory_limit = memory_limit or math.inf
         self.scratch = min(self._memory_limit / 16, 1e8)  # bytes for any one working array
@@ -55,9 +56,9 @@ class Budget:
             if in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
                 signal.signal(signal.SIGINT, self._interrupt)
                 stack.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
-            if self.threads > 1:
+            if self._threads > 1:
                 self._pool = stack.enter_context(
-                    ThreadPoolExecutor(self.threads, initializer=core_splitter(self.threads))
+                    ThreadPoolExecutor(self._threads, initializer=core_splitter(self._threads))
                 )
                 stack.callback(setattr, self, "_stop", "interrupted")
             yield
@@ -65,6 +66,11 @@ class Budget:
     @property
     def seconds(self) -> float:
         return _clock() - self._began
+
+    @property
+    def threads(self) -> int:
+        """How many may work now. The first rounds are mostly Python, where threads only get in the way."""
+        return self._threads if self.seconds >= _SECONDS_ALONE else 1
 
     @property
     def work(self) -> float:
@@ -87,7 +93,7 @@ class Budget:
 
     def start(self, job: Callable[[], _Result]) -> Future[_Result]:
         """Run a job on a free thread, or here and now if there is only one."""
-        if self._pool:
+        if self._pool and self.threads > 1:
             return self._pool.submit(job)
         done: Future[_Result] = Future()
         done.set_result(job())

@@ -1,0 +1,57 @@
+"""The Makefile's stages, the public names and the docs' examples."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import policycast as pc
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_every_public_name_loads():
+    assert all(getattr(pc, name) is not None for name in pc.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / path if path else page
+        assert linked.exists(), path
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/models.md", "docs/solver.md", "docs/analyses.md"])
+def test_examples_run(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    for example in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+        exec(example, names)
+    assert names["pc"] is pc
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+def test_make_reruns_only_the_stages_whose_inputs_changed(cases, tmp_path):
+    model = shutil.copy(cases / "component.pomdp", tmp_path / "my bridge.pomdp")
+
+    def stages(target):
+        places = [f"VENV={sys.prefix}", "INSTALLED=", f"RESULTS={tmp_path}", f"MODEL={model}"]
+        command = ["make", "analyze", *places, f"TARGET={target}"]
+        printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+        return re.findall(r"bin/policycast (\w+)", printed)
+
+    assert stages("failed") == ["solve", "graph", "analyze"]
+    forecast = json.loads((tmp_path / "stages" / "forecast.json").read_text())
+    assert forecast["passage"]["mean"] == pytest.approx(271.3, rel=0.02)
+    assert stages("failed") == []
+    assert stages("action:replace") == ["analyze"]
+    model.write_text(model.read_text() + "# edited\n")
+    assert stages("action:replace") == ["solve", "graph", "analyze"]
