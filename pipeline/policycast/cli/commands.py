@@ -218,7 +218,7 @@ def _prepared(
     sampling: Sampling | None = None,
 ) -> tuple[Pipeline, Question]:
     if sampling is not None:
-        check_effort(**vars(sampling))
+        check_effort(sampling.runs, sampling.max_steps, sampling.seed, sampling.jobs)
     pipeline = Pipeline(source, given, solving)
     check_json_output(file, pipeline.inputs)
     return pipeline, _question(asking, pipeline.model.labels, pipeline.model.default_target)

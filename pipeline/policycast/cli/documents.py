@@ -38,6 +38,11 @@ def simulated(summary: Summary, simulation: Simulation) -> Document:
         document["passage"] |= {
             name: getattr(sample, name) for name in ("arrived", "cut_off", "mean_at_least")
         }
+    document["reduced"] = {
+        name: {"runs": reduction.runs, "plain": reduction.plain.value, "plain_se": reduction.plain.se}
+        for name, reduction in simulation.reduced.items()
+    }
+    document["not_reduced"] = dict(simulation.not_reduced)
     return document | {name: getattr(simulation, name) for name in ("follows", "runs", "seed", "max_steps")}
 
 

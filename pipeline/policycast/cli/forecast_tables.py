@@ -11,6 +11,12 @@ from policycast.cli.output import Document
 Blocks: TypeAlias = Iterator[RenderableType]
 
 _METHODS = {"orm": "ORM", "grid": "Grid", "monte_carlo": "Monte Carlo"}
+_FIGURES = {
+    "value.mean": "mean total",
+    "passage.mean": "mean time",
+    "passage.within": "probability of arriving in time",
+    "passage.before": "race",
+}
 _MOST_MATRIX_COLUMNS = 12
 
 
@@ -48,7 +54,7 @@ def long_run_tables(document: Document) -> Blocks:
         laws["Long run"] = document["long_run"]
     if not laws:
         return
-    yield title("Where the time is spent")
+    yield title("Probabilities by step" if document.get("after") else "Shares of the long run")
     rows, notes = [], []
     for kind, word in (("states", "state"), ("sets", "set"), ("actions", "action")):
         columns = [law[kind] for law in laws.values()]
@@ -168,6 +174,12 @@ def _sampling_notes(passage: Document, simulation: Document) -> Blocks:
         )
         if passage["mean"] is None:
             yield note(f"The runs' mean would be at least {number(passage['mean_at_least'])} steps.")
+    for name, reduction in simulation["reduced"].items():
+        if reduction["runs"] != runs:
+            yield note(f"With the control variate, the {_FIGURES[name]} took {reduction['runs']:,} runs.")
+    for name, reason in simulation["not_reduced"].items():
+        if name not in simulation["missing"]:
+            yield note(f"No variance reduction for the {_FIGURES[name]}: {reason}.")
     if 0 in (passage.get(key) for key in ("probability", "within", "before")):
         yield note(
             f"An event that no run met has a probability below {min(1, 3 / runs):.2g}, with 95% confidence."

@@ -70,6 +70,9 @@ class Sampling:
     seed: Annotated[int, _option("N", "The same seed gives the same result.")] = 0
     max_steps: Annotated[int | None, _option("N", "Cut a run off after this many steps.")] = None
     jobs: Annotated[int, _option("N", "Workers for the simulation; -1 for all cores.")] = 1
+    variance_reduction: Annotated[
+        bool, _flag("--variance-reduction", "Use the policy's graph as a control variate.")
+    ] = False
 
 
 class Method(StrEnum):

@@ -1,5 +1,6 @@
 """What the plain-text formats share: comments, numbers, and faults that name their line."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -37,6 +38,9 @@ def quoted(word: str) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Such as "1 face", "20,100 points" or "about 10^41 points"."""
+    if count >= 10**15:
+        return f"about 10^{round(math.log10(count))} {noun}s"
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

@@ -63,6 +63,7 @@ def compare(
     max_steps: int | None = None,
     seed: int = 0,
     jobs: int = 1,
+    variance_reduction: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
     """Forecast a policy by optimal regions, by a grid, and by simulating the exact belief.
@@ -87,6 +88,7 @@ def compare(
             max_steps=max_steps,
             seed=seed,
             jobs=jobs,
+            variance_reduction=variance_reduction,
             progress=progress,
         )
 

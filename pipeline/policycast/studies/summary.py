@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from policycast.chains import Chain, TotalCost, first_passage, race, total_cost
-from policycast.controllers.options import counted
+from policycast.formats.words import counted
 from policycast.validation import Estimate, Simulation
+from policycast.validation.estimates import NO_ANSWER
 from policycast_solvers.arrays import as_count
-from policycast_solvers.errors import InputError, PrecisionError, TooLargeError, UndefinedError
+from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Labels, Target
 
-NO_ANSWER = (UndefinedError, PrecisionError, TooLargeError)
+__all__ = ["NO_ANSWER", "Question", "Summary", "exact_summary", "simulated_summary"]
 
 _PASSAGE_FIGURES = ("probability", "mean", "std", "mean_if_reached")
 _Recipes = Mapping[str, Callable[[], float | Estimate]]
@@ -96,6 +97,8 @@ def simulated_summary(simulation: Simulation, question: Question) -> Summary:
     figures = _collect(value, "value", missing), _collect(passage, "passage", missing)
     doing = "following the graph" if simulation.follows == "graph" else "tracking the exact belief"
     method = f"{counted(simulation.runs, 'run')} {doing}, seed {simulation.seed}"
+    if simulation.reduced:
+        method += ", with the policy's graph as control variate"
     return Summary(method, simulation.seconds, *figures, missing)
 
 

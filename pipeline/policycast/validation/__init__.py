@@ -1,6 +1,6 @@
 """Checks on the exact forecasts by other means: Monte Carlo simulation."""
 
-from policycast.validation.estimates import Estimate, SimulatedPassage, SimulatedValue, Simulation
+from policycast.validation.estimates import Estimate, Reduction, SimulatedPassage, SimulatedValue, Simulation
 from policycast.validation.simulation import simulate
 
-__all__ = ["Estimate", "SimulatedPassage", "SimulatedValue", "Simulation", "simulate"]
+__all__ = ["Estimate", "Reduction", "SimulatedPassage", "SimulatedValue", "Simulation", "simulate"]

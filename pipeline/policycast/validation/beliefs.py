@@ -12,7 +12,8 @@ from scipy import sparse
 
 from policycast.validation.sampling import Words, scramble
 from policycast_solvers.arrays import SMALLEST_FLOAT, Floats, Ints, Sparse, as_sparse, kernel_rows, one_hot
-from policycast_solvers.jit import borrowing_kernel
+from policycast_solvers.errors import TooLargeError
+from policycast_solvers.jit import borrowing_kernel, inner_kernel
 from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy
 
@@ -24,6 +25,11 @@ _LEAST_WEIGHT = 1e-150
 _MOST_NODES = 1 << 17
 _MOST_ENTRIES = 1 << 21
 _MOST_LINKS = 1 << 21
+
+# Effort is counted, not timed, so that it is the same on every machine. Its unit is a step along known links.
+_UPDATE_STEPS = 12  # for looking up a new belief
+_PRODUCTS_PER_STEP = 64
+_PRODUCTS_PER_MOVE = 8  # a scattered transition costs as much as this many products in a row
 
 
 class Tracker(NamedTuple):
@@ -43,6 +49,7 @@ class Memo(NamedTuple):
     """One worker's visited beliefs, and its scratch space."""
 
     size: Ints  # one number: how many nodes there are
+    vectors: Ints  # each node's best
     actions: Ints
     links: Ints  # by (node, observation)
     pointers: Ints
@@ -94,6 +101,7 @@ def new_memo(tracker: Tracker, start: Floats, observations: int) -> Memo:
     weights = np.empty(entries)
     memo = Memo(
         size=np.zeros(1, np.int64),
+        vectors=np.empty(nodes, np.int64),
         actions=np.empty(nodes, np.int64),
         links=np.empty((nodes, observations), np.int32),
         pointers=np.zeros(nodes + 1, np.int64),
@@ -119,11 +127,39 @@ def follow(tracker: Tracker, memo: Memo, node: int, observation: int) -> int:
     full = size + 1 >= len(memo.actions) or memo.pointers[size] + 2 * len(memo.predicted) > len(memo.states)
     count = _update(tracker, memo, node, observation)
     if full:
-        _forget(memo, count)
+        _forget(memo, memo.pointers[size], count)
     child = _find_or_add(tracker, memo, count)
     if not full:
         memo.links[node, observation] = child
     return child
+
+
+def check_room(memo: Memo) -> None:
+    """Refuse a memo too small for `make_room`."""
+    needed, states = memo.links.shape[1] + 4, len(memo.predicted)
+    if needed > len(memo.actions) or needed * states > len(memo.states):
+        raise TooLargeError(f"the beliefs after each of {memo.links.shape[1]:,} observations would not fit")
+
+
+@inner_kernel
+def make_room(tracker: Tracker, memo: Memo, node: int) -> int:
+    """Start afresh now if following every link of `node` could fill the memo. Returns its number then."""
+    size, needed = memo.size[0], memo.links.shape[1] + 2
+    end = memo.pointers[size]
+    if size + needed <= len(memo.actions) and end + needed * len(memo.predicted) <= len(memo.states):
+        return node
+    first = memo.pointers[node]
+    count = memo.pointers[node + 1] - first
+    _forget(memo, first, count)
+    return _find_or_add(tracker, memo, count)
+
+
+@inner_kernel
+def update_effort(tracker: Tracker, memo: Memo, node: int) -> int:
+    """What it cost to find a node's belief and its best vector."""
+    row_width = _PRODUCTS_PER_MOVE * len(tracker.move_columns) // (len(tracker.move_pointers) - 1)
+    support = int(memo.pointers[node + 1] - memo.pointers[node])
+    return _UPDATE_STEPS + support * (len(memo.scores) + row_width) // _PRODUCTS_PER_STEP
 
 
 @borrowing_kernel
@@ -166,9 +202,9 @@ def _update(tracker: Tracker, memo: Memo, node: int, observation: int) -> int:
 
 
 @borrowing_kernel
-def _forget(memo: Memo, count: int) -> None:
-    """Drop every node but the root, and move the pending belief down behind it."""
-    source, destination = memo.pointers[memo.size[0]], memo.pointers[ROOT + 1]
+def _forget(memo: Memo, source: int, count: int) -> None:
+    """Drop every node but the root, and make the belief at `source` the pending one."""
+    destination = memo.pointers[ROOT + 1]
     for offset in range(count):
         memo.states[destination + offset] = memo.states[source + offset]
         memo.weights[destination + offset] = memo.weights[source + offset]
@@ -204,7 +240,7 @@ def _find_or_add(tracker: Tracker, memo: Memo, count: int) -> int:
     slots[slot] = new
     pointers[new + 1] = first + count
     best = _best_vector(tracker.vectors, states, memo.weights, first, first + count, memo.scores)
-    memo.actions[new] = tracker.actions[best]
+    memo.vectors[new], memo.actions[new] = best, tracker.actions[best]
     for observation in range(memo.links.shape[1]):
         memo.links[new, observation] = UNKNOWN
     memo.size[0] = new + 1

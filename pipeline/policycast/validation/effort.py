@@ -3,14 +3,17 @@
 The pilot's effort is counted and not timed, so a seed gives the same plan on any machine.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from policycast.validation.player import Player
 from policycast.validation.walk import STEPS
+from policycast_solvers.errors import TooLargeError
 
 _BUDGET = 2 * 10**8  # about five seconds
+_FIGURE_BUDGET = _BUDGET // 2  # for each figure that has a control variate
 _PILOT_EFFORT = _BUDGET // 100
 _PILOT_RUNS = 1000
 _FEWEST_RUNS = 30
@@ -52,6 +55,17 @@ def plan(player: Player, horizon: int, within: int, runs: int | None, max_steps:
         typical = max_steps
     runs = runs or _default_runs(affordable, typical)
     return Plan(runs, max_steps, horizon, max(1, int(_BATCH_EFFORT / _BUDGET * affordable / typical)))
+
+
+def corrected_runs(pilot: Callable[[int, int], tuple[int, int]], runs: int, fixed: bool) -> tuple[int, int]:
+    """How many runs to play with a control variate, whose steps cost more, and how many to a batch."""
+    finished, effort = pilot(min(runs, _PILOT_RUNS), _FIGURE_BUDGET // _FEWEST_RUNS)
+    per_run = max(effort / max(finished, 1), 1.0)
+    if not fixed:
+        if not finished:
+            raise TooLargeError("its runs would take too long; set their number to play them anyway")
+        runs = min(runs, _default_runs(_FIGURE_BUDGET, per_run))
+    return runs, max(1, int(_BATCH_EFFORT / per_run))
 
 
 def _default_runs(affordable: float, steps_per_run: float) -> int:

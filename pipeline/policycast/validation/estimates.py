@@ -1,12 +1,15 @@
 """What a sample of runs says. A figure that cut-off runs would bias is refused, never guessed."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from policycast_solvers.arrays import Floats, Mask, as_count
-from policycast_solvers.errors import UndefinedError
+from policycast_solvers.errors import PrecisionError, TooLargeError, UndefinedError
+
+NO_ANSWER = (UndefinedError, PrecisionError, TooLargeError)
 
 
 @dataclass(frozen=True)
@@ -17,16 +20,26 @@ class Estimate:
     se: float
 
 
+@dataclass(frozen=True)
+class Reduction:
+    """A figure from `runs` runs with the control variate, beside the plain estimate."""
+
+    estimate: Estimate
+    plain: Estimate
+    runs: int
+
+
 @dataclass(frozen=True, eq=False)
 class SimulatedValue:
     """The discounted total of each run over `horizon` steps, as cost or reward in the model's own sense."""
 
     totals: Floats = field(repr=False)
     horizon: int
+    _reduced: Estimate | None = field(default=None, repr=False)
 
     @property
     def mean(self) -> Estimate:
-        return _mean(self.totals)
+        return self._reduced or sample_mean(self.totals)
 
     @property
     def std(self) -> float:
@@ -50,6 +63,8 @@ class SimulatedPassage:
     is_cut_off: Mask = field(repr=False)
     max_steps: int
     _race: Floats | None = field(repr=False)
+    _reduced: Mapping[str, Estimate] = field(default_factory=dict, repr=False)
+    _reduced_within: int | None = field(default=None, repr=False)
 
     @property
     def cut_off(self) -> int:
@@ -65,7 +80,7 @@ class SimulatedPassage:
     def probability(self) -> Estimate:
         """The probability of ever arriving."""
         self._require(self.cut_off, "the probability of ever arriving")
-        return _mean(np.isfinite(self.times).astype(np.float64))
+        return sample_mean(np.isfinite(self.times).astype(np.float64))
 
     @property
     def mean(self) -> Estimate:
@@ -73,7 +88,7 @@ class SimulatedPassage:
         if np.isinf(self.times).any():
             return Estimate(math.inf, 0.0)
         self._require(self.cut_off, "the mean")
-        return _mean(self.times)
+        return self._reduced.get("passage.mean") or sample_mean(self.times)
 
     @property
     def mean_at_least(self) -> float:
@@ -89,7 +104,7 @@ class SimulatedPassage:
         self._require(self.cut_off, "the mean given arrival")
         if not self.arrived:
             raise UndefinedError("no run met the target, so there is no mean given arrival")
-        return _mean(self.times[np.isfinite(self.times)])
+        return sample_mean(self.times[np.isfinite(self.times)])
 
     @property
     def before(self) -> Estimate:
@@ -97,13 +112,15 @@ class SimulatedPassage:
         if self._race is None:
             raise UndefinedError("no race was run: give `before` to simulate")
         self._require(int(np.isnan(self._race).sum()), "the race")
-        return _mean(self._race)
+        return self._reduced.get("passage.before") or sample_mean(self._race)
 
     def within(self, steps: int) -> Estimate:
         """The probability of arriving in at most `steps` steps."""
         if as_count(steps, "the number of steps") > self.max_steps:
             self._require(self.cut_off, f"arrival within {steps:,} steps")
-        return _mean(((self.times <= steps) & ~self.is_cut_off).astype(np.float64))
+        if steps == self._reduced_within and "passage.within" in self._reduced:
+            return self._reduced["passage.within"]
+        return sample_mean(((self.times <= steps) & ~self.is_cut_off).astype(np.float64))
 
     def _require(self, unsettled: int, what: str) -> None:
         if unsettled:
@@ -125,6 +142,9 @@ class Simulation:
         The steps of all runs together.
     seconds
         Time spent running, without compiling.
+    reduced, not_reduced
+        With `variance_reduction`: the figures that it improved, by names such as "passage.mean", and for
+        each of the others why its plain estimate stands.
     """
 
     follows: str
@@ -135,6 +155,8 @@ class Simulation:
     seconds: float
     _value: SimulatedValue | str = field(repr=False)  # or the reason why there is none
     _passage: SimulatedPassage | None = field(repr=False)
+    reduced: Mapping[str, Reduction] = field(default_factory=dict)
+    not_reduced: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def value(self) -> SimulatedValue:
@@ -149,8 +171,19 @@ class Simulation:
             raise UndefinedError("no passage was simulated: give a target")
         return self._passage
 
+    def _improved(
+        self, reduced: Mapping[str, Reduction], not_reduced: Mapping[str, str], within: int | None
+    ) -> "Simulation":
+        estimates = {name: reduction.estimate for name, reduction in reduced.items()}
+        value, passage = self._value, self._passage
+        if not isinstance(value, str):
+            value = replace(value, _reduced=estimates.get("value.mean"))
+        if passage is not None:
+            passage = replace(passage, _reduced=estimates, _reduced_within=within)
+        return replace(self, _value=value, _passage=passage, reduced=reduced, not_reduced=not_reduced)
 
-def _mean(sample: Floats) -> Estimate:
+
+def sample_mean(sample: Floats) -> Estimate:
     error = _deviation(sample) / math.sqrt(len(sample)) if len(sample) > 1 else math.inf
     return Estimate(float(sample.mean()), error)
 

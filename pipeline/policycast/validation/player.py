@@ -1,7 +1,11 @@
 """Drives the kernel through a batch of runs."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
+import joblib
 import numpy as np
 
 from policycast.validation.beliefs import Tracker, new_memo
@@ -49,3 +53,24 @@ class Player:
             finished = int(bookmarks["run"][0])
             if finished == len(outcomes) or spent >= effort:
                 return finished, spent
+
+
+def in_batches(
+    play: Callable[[int, int], Floats],
+    outcomes: Floats,
+    runs_per_batch: int,
+    jobs: int,
+    progress: Callable[[int, int], None],
+) -> Floats:
+    """Fill a row of `outcomes` per run, sharing spans of runs among the workers."""
+    runs = len(outcomes)
+    workers = min(joblib.effective_n_jobs(int(jobs)), runs)
+    batches = min(runs, math.ceil(runs / runs_per_batch / workers) * workers)
+    spans = list(pairwise(runs * batch // batches for batch in range(batches + 1)))
+    tasks = (joblib.delayed(play)(*span) for span in spans)
+    progress(0, runs)
+    with joblib.Parallel(workers, prefer="threads", return_as="generator", batch_size=1) as parallel:
+        for (first, end), batch in zip(spans, parallel(tasks), strict=True):
+            outcomes[first:end] = batch
+            progress(end, runs)
+    return outcomes

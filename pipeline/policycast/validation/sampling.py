@@ -34,9 +34,9 @@ def lottery(matrix: Sparse) -> Lottery:
     return made
 
 
-def stream_key(seed: int) -> int:
-    """Spread a seed over 63 bits, so that neighbouring seeds share no runs."""
-    return int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]) >> 1
+def stream_key(seed: int, stream: int = 0) -> int:
+    """Spread a seed over 63 bits, so that neighbouring seeds and streams share no runs."""
+    return int(np.random.SeedSequence(seed).generate_state(stream + 1, np.uint64)[stream]) >> 1
 
 
 @borrowing_kernel

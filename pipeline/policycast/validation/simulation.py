@@ -1,21 +1,23 @@
 """Monte Carlo simulation of a policy graph, or of the belief policy itself."""
 
+import dataclasses
 import math
 import time
 from collections.abc import Callable
-from itertools import pairwise
+from functools import partial
 
-import joblib
 import numpy as np
 
-from policycast.validation.effort import Plan, plan
+from policycast.validation.effort import plan
 from policycast.validation.estimates import SimulatedPassage, SimulatedValue, Simulation
-from policycast.validation.player import NO_LIMIT, Player
+from policycast.validation.player import NO_LIMIT, in_batches
+from policycast.validation.reduction import Request, reduce_variance
 from policycast.validation.setting import prepare
 from policycast.validation.walk import ARRIVAL, COST, RACE, STEPS
 from policycast_solvers.arrays import Floats, as_count, frozen
 from policycast_solvers.controller import Controller
 from policycast_solvers.errors import InputError, TooLargeError, UndefinedError
+from policycast_solvers.jit import compile_seconds
 from policycast_solvers.labels import Target
 from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy
@@ -36,6 +38,7 @@ def simulate(
     max_steps: int | None = None,
     seed: int = 0,
     jobs: int = 1,
+    variance_reduction: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Simulation:
     """Play runs from the start belief, and estimate cost, first passage and a race.
@@ -56,6 +59,9 @@ def simulate(
         The result depends on the seed, and never on `jobs` or on the machine's speed.
     jobs
         Workers, as joblib counts them. They are threads, unless `joblib.parallel_config` says otherwise.
+    variance_reduction
+        Estimate the mean cost, the mean passage time, `within` and the race again, with the policy's graph
+        as control variate. The result's `reduced` and `not_reduced` say what came of it.
     progress
         Called with the number of runs finished and the number planned.
     """
@@ -69,18 +75,21 @@ def simulate(
     player = prepare(model, policy, target, before, int(seed))
     player.compile()
     began = time.perf_counter()
-    chosen = plan(player, wanted, 0 if within is None else as_count(within, "within"), runs, max_steps)
+    within = None if within is None else as_count(within, "within")
+    chosen = plan(player, wanted, within or 0, runs, max_steps)
     too_long = f"the {model.values} needs runs of {wanted:,} steps; set the step limit that high to get it"
     if not chosen.horizon and target is None:
         raise TooLargeError(too_long)
-    outcomes = _play(player, chosen, jobs, progress or (lambda done, total: None))
+    progress = progress or (lambda done, total: None)
+    play = partial(player.play, horizon=chosen.horizon, max_steps=chosen.max_steps)
+    outcomes = in_batches(play, np.empty((chosen.runs, STEPS + 1)), chosen.runs_per_batch, jobs, progress)
 
     value: SimulatedValue | str = SimulatedValue(frozen(model.sign * outcomes[:, COST] + 0.0), wanted)
     if not wanted:
         value = f"no {model.values} was simulated: that needs a horizon, or a discount below 1"
     elif not chosen.horizon or np.isnan(outcomes[:, COST]).any():
         value = too_long
-    return Simulation(
+    plain = Simulation(
         "graph" if len(player.graph.actions) else "belief",
         chosen.runs,
         int(seed),
@@ -89,6 +98,16 @@ def simulate(
         time.perf_counter() - began,
         value,
         None if target is None else _passage(outcomes, chosen.max_steps, raced=before is not None),
+    )
+    if not variance_reduction:
+        return plain
+    compiling = compile_seconds()
+    request = Request(
+        target, before, within, wanted if horizon is not None or not wanted else None, runs, jobs, progress
+    )
+    improved = reduce_variance(model, policy, player, plain, request)
+    return dataclasses.replace(
+        improved, seconds=time.perf_counter() - began - (compile_seconds() - compiling)
     )
 
 
@@ -108,20 +127,6 @@ def _default_horizon(discount: float) -> int:
     if discount in (0, 1):
         return int(discount == 0)
     return math.ceil(math.log(_NEGLIGIBLE_WEIGHT) / math.log(discount))
-
-
-def _play(player: Player, chosen: Plan, jobs: int, progress: Callable[[int, int], None]) -> Floats:
-    workers = min(joblib.effective_n_jobs(int(jobs)), chosen.runs)
-    batches = min(chosen.runs, math.ceil(chosen.runs / chosen.runs_per_batch / workers) * workers)
-    spans = list(pairwise(chosen.runs * batch // batches for batch in range(batches + 1)))
-    tasks = (joblib.delayed(player.play)(*span, chosen.horizon, chosen.max_steps) for span in spans)
-    outcomes = np.empty((chosen.runs, STEPS + 1))
-    progress(0, chosen.runs)
-    with joblib.Parallel(workers, prefer="threads", return_as="generator", batch_size=1) as parallel:
-        for (first, end), batch in zip(spans, parallel(tasks), strict=True):
-            outcomes[first:end] = batch
-            progress(end, chosen.runs)
-    return outcomes
 
 
 def _passage(outcomes: Floats, max_steps: int, raced: bool) -> SimulatedPassage:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from policycast.validation.beliefs import ROOT, UNKNOWN, Memo, Tracker, follow
+from policycast.validation.beliefs import ROOT, UNKNOWN, Memo, Tracker, follow, update_effort
 from policycast.validation.sampling import STREAM_STEP, Lottery, draw, scramble, toss
 from policycast_solvers.arrays import Floats, Ints, Mask
 from policycast_solvers.jit import borrowing_kernel
@@ -23,11 +23,6 @@ BOOKMARK = np.dtype(
     + [("counter", np.uint64), ("weight", np.float64), ("paying", np.bool_), ("waiting", np.bool_)],
     align=True,
 )
-
-# Effort is counted, not timed, so that it is the same on every machine. Its unit is a step along known links.
-_UPDATE_STEPS = 12  # for looking up a new belief
-_PRODUCTS_PER_STEP = 64
-_PRODUCTS_PER_MOVE = 8  # a scattered transition costs as much as this many products in a row
 
 
 class World(NamedTuple):
@@ -84,7 +79,6 @@ def walk(
     tracking = len(graph.actions) == 0
     actions = memo.actions if tracking else graph.actions
     states = len(state_marks)
-    row_width = _PRODUCTS_PER_MOVE * len(move_columns) // (len(move_pointers) - 1)
     place = bookmarks[0]
 
     while place["run"] < len(outcomes) and effort > 0:
@@ -140,8 +134,7 @@ def walk(
                 child = int(known_links[np.uint64(node), np.uint64(observation)])
                 if child == UNKNOWN:
                     child = follow(tracker, memo, node, observation)
-                    support = memo.pointers[child + 1] - memo.pointers[child]
-                    effort -= _UPDATE_STEPS + support * (len(memo.scores) + row_width) // _PRODUCTS_PER_STEP
+                    effort -= update_effort(tracker, memo, child)
                 node = child
             else:
                 link_row = node * world.observations + observation
