@@ -2,7 +2,7 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
@@ -18,6 +18,7 @@ Selection: TypeAlias = Label | Iterable[Label] | Mask | Ints
 Target: TypeAlias = Selection
 
 _ACTION_PREFIX = "action:"
+_MOST_COMMAS = 32  # in one name of a list
 
 
 class Names(tuple[str, ...]):
@@ -57,8 +58,7 @@ class Names(tuple[str, ...]):
         """A mask from names, indices or named sets, in a list or joined by commas, or from a mask."""
         sets = sets or {}
         if isinstance(selection, str):
-            whole = selection in self.positions or selection in sets
-            selection = [selection] if whole else [part.strip() for part in selection.split(",")]
+            selection = _split(selection, lambda name: name in self.positions or name in sets)
         labels = list(selection) if isinstance(selection, Iterable) else [selection]
         if labels and all(isinstance(label, bool | np.bool_) for label in labels):
             if len(labels) != len(self):
@@ -71,6 +71,19 @@ class Names(tuple[str, ...]):
             else:
                 mask[self.find(label, kind, sets)] = True
         return mask
+
+
+def _split(text: str, is_known: Callable[[str], bool]) -> list[str]:
+    """Cut at commas, except inside a known name. The longest name wins."""
+    if is_known(text):
+        return [text]
+    parts, names, first = text.split(","), [], 0
+    while first < len(parts):
+        ends = range(min(first + _MOST_COMMAS + 1, len(parts)), first, -1)
+        last = next((end for end in ends if is_known(",".join(parts[first:end]).strip())), first + 1)
+        names.append(",".join(parts[first:last]).strip())
+        first = last
+    return names
 
 
 def suggest(word: str, known: Sequence[str], kind: str) -> str:

@@ -88,3 +88,9 @@ def test_update_follows_bayes_rule_and_refuses_the_impossible():
     assert model().update("sound", "wait", 1) == pytest.approx([0.18 / 0.21, 0.03 / 0.21])
     with pytest.raises(pc.InputError, match="impossible"):
         model().update("failed", "wait", 0)
+
+
+def test_a_list_of_targets_may_hold_names_with_commas():
+    made = pc.Model([np.eye(4)], costs=[[0] * 4], discount=0.5, states=["a", "a,b", "c", "(1, 2)"])
+    assert made.labels.resolve("c, a,b,(1, 2)")[1].tolist() == [False, True, True, True]
+    assert made.labels.resolve("a,c")[1].tolist() == [True, False, True, False]
