@@ -50,6 +50,24 @@ def measure(name, play):
     return rates
 
 
+def control_variate(model, policy):
+    """Print the cut in the variance of the mean life, for equal runs and for equal CPU time."""
+    errors, seconds = [], []
+    for reduce in (False, True):
+        options = {"horizon": 0, "variance_reduction": reduce}
+        pc.simulate(model, policy, "failed", runs=2, **options)
+        began = time.process_time()
+        mean = pc.simulate(model, policy, "failed", runs=NUMPY_RUNS, **options).passage.mean
+        seconds.append(time.process_time() - began)
+        errors.append(mean.se)
+        name = "With the control variate" if reduce else "Plain"
+        print(f"{name:24}{NUMPY_RUNS:>9,}{mean.value:>12.3f} +- {mean.se:.3f}{seconds[-1]:>8.2f} s")
+    cut = (errors[0] / errors[1]) ** 2
+    print(
+        f"Variance: {cut:,.0f} times less (target 1,000); {cut * seconds[0] / seconds[1]:,.0f} in equal time"
+    )
+
+
 def main():
     model = pc.read_model(CASES / "component.pomdp")
     policy = pc.read_policy(CASES / "component.policy", model)
@@ -66,6 +84,7 @@ def main():
         two = measure("policycast, 2 workers", lambda: ours(2))
     print(f"Per core: {one[0] / plain[0]:.1f} times NumPy (target 10)")
     print(f"Second worker: {two[1] / one[1]:.2f} times one (target 1.7)")
+    control_variate(model, policy)
 
 
 if __name__ == "__main__":

@@ -158,6 +158,7 @@ def test_cut_off_runs_give_no_mean():
 def test_a_very_rare_target_ends_within_the_budget(monkeypatch, runs):
     monkeypatch.setattr("policycast.validation.effort._BUDGET", 10**6)
     monkeypatch.setattr("policycast.validation.effort._PILOT_EFFORT", 10**4)
+    monkeypatch.setattr("policycast.validation.effort._PILOT_EFFORT", 10**4)
     model, _ = decay(1e-15)
     result = simulate(model, pc.Controller([0], [[0]]), 1, within=20, runs=runs)
     assert result.passage.cut_off == result.runs
@@ -175,6 +176,19 @@ def test_a_cost_too_long_to_simulate_is_refused_but_the_passage_is_not():
         _ = runs.value
     with pytest.raises(pc.TooLargeError, match="needs runs of"):
         simulate(model, graph)
+
+
+@pytest.mark.parametrize("target", [None, 1])
+def test_cost_too_long_to_sum_is_estimated_by_lot(monkeypatch, target):
+    monkeypatch.setattr("policycast.validation.effort._BUDGET", 10**6)
+    model, policy = decay(0.01, discount=0.9998)
+    graph = pc.Controller(policy.actions, [[0]])
+    value = simulate(model, graph, target).value
+    assert value.by_lot
+    assert_agrees(value.mean, total_cost(joint_chain(model, graph)).mean)
+    assert value.mean.se < 0.05 * value.mean.value
+    with pytest.raises(pc.UndefinedError, match="ended by lot"):
+        _ = value.std
 
 
 def test_a_start_inside_the_target_has_time_zero_and_wins_a_tie():

@@ -3,13 +3,15 @@
 The pilot's effort is counted and not timed, so a seed gives the same plan on any machine.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from policycast.validation.player import Player
+from policycast.validation.player import NO_LIMIT, Player
 from policycast.validation.walk import STEPS
+from policycast_solvers.arrays import Floats
 from policycast_solvers.errors import TooLargeError
 
 _BUDGET = 2 * 10**8  # about five seconds
@@ -35,9 +37,7 @@ class Plan:
 def plan(player: Player, horizon: int, within: int, runs: int | None, max_steps: int | None) -> Plan:
     """Fill in what the user left open, so that the whole takes seconds whatever a step costs."""
     outcomes = np.zeros((min(runs or _PILOT_RUNS, _PILOT_RUNS), STEPS + 1))
-    finished, effort = player.pilot(outcomes, horizon, max_steps, _PILOT_EFFORT)
-    steps = max(outcomes[:, STEPS].sum(), 1.0)
-    affordable = _BUDGET * steps / effort  # steps of all runs together
+    finished, steps, affordable = _pilot(player, outcomes, horizon, max_steps)
     typical = steps / max(finished, 1)
     if max_steps is None:
         longest = max(_ALWAYS_AFFORDABLE, 10 * affordable / runs) if runs else affordable / _FEWEST_RUNS
@@ -57,6 +57,16 @@ def plan(player: Player, horizon: int, within: int, runs: int | None, max_steps:
     return Plan(runs, max_steps, horizon, max(1, int(_BATCH_EFFORT / _BUDGET * affordable / typical)))
 
 
+def plan_by_lot(player: Player, runs: int | None) -> Plan | None:
+    """For runs that only pay, and end by lot. None if even those are too long."""
+    affordable = _pilot(player, np.zeros((_PILOT_RUNS, STEPS + 1)), NO_LIMIT, None)[2]
+    typical = (1 - math.log(player.question.least_weight)) / (1 - player.world.discount)
+    if typical * _FEWEST_RUNS > affordable:
+        return None
+    runs = min(runs or _MOST_RUNS, _default_runs(affordable, typical))
+    return Plan(runs, NO_LIMIT, NO_LIMIT, max(1, int(_BATCH_EFFORT / _BUDGET * affordable / typical)))
+
+
 def corrected_runs(pilot: Callable[[int, int], tuple[int, int]], runs: int, fixed: bool) -> tuple[int, int]:
     """How many runs to play with a control variate, whose steps cost more, and how many to a batch."""
     finished, effort = pilot(min(runs, _PILOT_RUNS), _FIGURE_BUDGET // _FEWEST_RUNS)
@@ -66,6 +76,13 @@ def corrected_runs(pilot: Callable[[int, int], tuple[int, int]], runs: int, fixe
             raise TooLargeError("its runs would take too long; set their number to play them anyway")
         runs = min(runs, _default_runs(_FIGURE_BUDGET, per_run))
     return runs, max(1, int(_BATCH_EFFORT / per_run))
+
+
+def _pilot(player: Player, outcomes: Floats, horizon: int, max_steps: int | None) -> tuple[int, float, float]:
+    """The runs that ended, the steps taken, and the steps that all runs together can afford."""
+    finished, effort = player.pilot(outcomes, horizon, max_steps, _PILOT_EFFORT)
+    steps = max(outcomes[:, STEPS].sum(), 1.0)
+    return finished, steps, _BUDGET * steps / effort
 
 
 def _default_runs(affordable: float, steps_per_run: float) -> int:

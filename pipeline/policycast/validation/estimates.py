@@ -31,10 +31,14 @@ class Reduction:
 
 @dataclass(frozen=True, eq=False)
 class SimulatedValue:
-    """The discounted total of each run over `horizon` steps, as cost or reward in the model's own sense."""
+    """The discounted total of each run over `horizon` steps, as cost or reward in the model's own sense.
+
+    If `by_lot`, runs ended at random instead. Their totals have the right mean, but not the right spread.
+    """
 
     totals: Floats = field(repr=False)
     horizon: int
+    by_lot: bool = False
     _reduced: Estimate | None = field(default=None, repr=False)
 
     @property
@@ -43,6 +47,11 @@ class SimulatedValue:
 
     @property
     def std(self) -> float:
+        if self.by_lot:
+            raise UndefinedError(
+                f"the total's standard deviation needs runs of {self.horizon:,} steps; its mean is from "
+                f"{len(self.totals):,} shorter runs that were ended by lot"
+            )
         return _deviation(self.totals)
 
 

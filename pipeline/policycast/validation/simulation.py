@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from policycast.validation.effort import plan
+from policycast.validation.effort import Plan, plan, plan_by_lot
 from policycast.validation.estimates import SimulatedPassage, SimulatedValue, Simulation
-from policycast.validation.player import NO_LIMIT, in_batches
+from policycast.validation.player import NO_LIMIT, Player, in_batches
 from policycast.validation.reduction import Request, reduce_variance
 from policycast.validation.setting import prepare
 from policycast.validation.walk import ARRIVAL, COST, RACE, STEPS
@@ -24,6 +24,7 @@ from policycast_solvers.policy import AlphaPolicy
 
 MAX_RUNS = 20_000_000
 _NEGLIGIBLE_WEIGHT = 1e-6
+_LOT_WEIGHT = 0.3
 
 
 def simulate(
@@ -77,24 +78,29 @@ def simulate(
     began = time.perf_counter()
     within = None if within is None else as_count(within, "within")
     chosen = plan(player, wanted, within or 0, runs, max_steps)
-    too_long = f"the {model.values} needs runs of {wanted:,} steps; set the step limit that high to get it"
-    if not chosen.horizon and target is None:
-        raise TooLargeError(too_long)
     progress = progress or (lambda done, total: None)
-    play = partial(player.play, horizon=chosen.horizon, max_steps=chosen.max_steps)
-    outcomes = in_batches(play, np.empty((chosen.runs, STEPS + 1)), chosen.runs_per_batch, jobs, progress)
-
-    value: SimulatedValue | str = SimulatedValue(frozen(model.sign * outcomes[:, COST] + 0.0), wanted)
-    if not wanted:
-        value = f"no {model.values} was simulated: that needs a horizon, or a discount below 1"
-    elif not chosen.horizon or np.isnan(outcomes[:, COST]).any():
-        value = too_long
+    value: SimulatedValue | str = (
+        f"the {model.values} needs runs of {wanted:,} steps; set the step limit that high to get it"
+        if wanted
+        else f"no {model.values} was simulated: that needs a horizon, or a discount below 1"
+    )
+    outcomes = paid = np.zeros((0, STEPS + 1))
+    if chosen.horizon or target is not None:
+        outcomes = _play(player, chosen, jobs, progress)
+    if chosen.horizon and not np.isnan(outcomes[:, COST]).any():
+        value = SimulatedValue(frozen(model.sign * outcomes[:, COST] + 0.0), wanted)
+    elif wanted and not chosen.horizon and horizon is None:
+        paid = _play_by_lot(player, runs, jobs, progress)
+        if len(paid):
+            value = SimulatedValue(frozen(model.sign * paid[:, COST] + 0.0), wanted, by_lot=True)
+    if not len(outcomes) + len(paid):
+        raise TooLargeError(value)
     plain = Simulation(
         "graph" if len(player.graph.actions) else "belief",
-        chosen.runs,
+        len(outcomes) or len(paid),
         int(seed),
-        chosen.max_steps,
-        int(outcomes[:, STEPS].sum()),
+        chosen.max_steps if len(outcomes) else int(paid[:, STEPS].max()),
+        int(outcomes[:, STEPS].sum() + paid[:, STEPS].sum()),
         time.perf_counter() - began,
         value,
         None if target is None else _passage(outcomes, chosen.max_steps, raced=before is not None),
@@ -127,6 +133,19 @@ def _default_horizon(discount: float) -> int:
     if discount in (0, 1):
         return int(discount == 0)
     return math.ceil(math.log(_NEGLIGIBLE_WEIGHT) / math.log(discount))
+
+
+def _play(player: Player, chosen: Plan, jobs: int, progress: Callable[[int, int], None]) -> Floats:
+    play = partial(player.play, horizon=chosen.horizon, max_steps=chosen.max_steps)
+    return in_batches(play, np.empty((chosen.runs, STEPS + 1)), chosen.runs_per_batch, jobs, progress)
+
+
+def _play_by_lot(player: Player, runs: int | None, jobs: int, progress: Callable[[int, int], None]) -> Floats:
+    """Runs for the cost alone, a sixth as long: late steps lose probability instead of weight."""
+    question = player.question._replace(has_target=False, least_weight=_LOT_WEIGHT)
+    player = dataclasses.replace(player, question=question)
+    chosen = plan_by_lot(player, runs)
+    return np.zeros((0, STEPS + 1)) if chosen is None else _play(player, chosen, jobs, progress)
 
 
 def _passage(outcomes: Floats, max_steps: int, raced: bool) -> SimulatedPassage:

@@ -56,6 +56,7 @@ class Question(NamedTuple):
     horizon: int  # steps whose cost counts
     max_steps: int
     key: int
+    least_weight: float = 0.0  # a run whose discount has fallen below this stops paying by lot
 
 
 @borrowing_kernel
@@ -125,6 +126,10 @@ def walk(
                 total += weight * costs[np.uint64(entry)]
                 weight *= world.discount
                 paying = step < question.horizon
+                if weight < question.least_weight:
+                    counter += STREAM_STEP
+                    paying = paying and toss(counter) * question.least_weight < weight
+                    weight = question.least_weight
 
             if tracking:
                 # Certain of a state that its action cannot leave, the policy will repeat itself for ever.
