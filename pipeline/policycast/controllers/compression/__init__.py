@@ -1,0 +1,5 @@
+"""Improves a policy graph and fits it into a budget of nodes."""
+
+from policycast.controllers.compression.pricing import Compression, Performance, compress
+
+__all__ = ["Compression", "Performance", "compress"]

@@ -1,0 +1,111 @@
+"""Local search over plans. Estimates only propose a change; its exact cost decides."""
+
+import numpy as np
+
+from policycast.controllers.compression.moves import Links, back_up, rewritten
+from policycast.controllers.compression.plans import Plan
+from policycast_solvers.budget import Budget, Stopped
+from policycast_solvers.solution import Stop
+
+_WORKING_NODES = 300  # a larger graph is first cut to its busiest nodes
+_NEAR = 6  # nodes over the budget, from where they are dropped one at a time
+_DROPS_TRIED = 3
+_SINGLES_TRIED = 4
+_MOST_PASSES = 30
+_WORTHWHILE = 1e-7  # of the discounted size of the costs met
+_ROUNDING = 1e-13
+
+
+class Search:
+    """Keeps the best plan within the budget, so that it can stop at any time."""
+
+    def __init__(self, plan: Plan, max_nodes: int, budget: Budget, seed: int) -> None:
+        self._max_nodes, self._budget, self._random = max_nodes, budget, np.random.default_rng(seed)
+        self._first = self._busiest(plan.tidied(), max(_WORKING_NODES, 2 * max_nodes))
+        self.best = self._busiest(self._first, max_nodes)
+
+    def run(self, patience: int) -> Stop | None:
+        """Search until `patience` rounds in a row have gained nothing, or return why it ended sooner."""
+        try:
+            current, idle = self._shrunk(self._polished(self._first)), 0
+            while idle < patience:
+                before = self.best
+                trial = self._shrunk(self._polished(self._shaken(current, idle)))
+                idle = 0 if self.best.cost < before.cost - _WORTHWHILE * _scale(before) else idle + 1
+                # Wandering on from a worse plan for a few rounds gets out of shallow dips.
+                current = trial if idle % 4 else self.best
+            while len(self.best) > 1 and self._without_one(self.best) is self.best:
+                pass
+        except Stopped as stop:
+            return stop.reason
+        return None
+
+    def _noted(self, plan: Plan) -> Plan:
+        if len(plan) <= self._max_nodes:
+            margin = _ROUNDING * _scale(self.best)
+            if plan.cost < self.best.cost + (margin if len(plan) < len(self.best) else -margin):
+                self.best = plan
+        return plan
+
+    def _busiest(self, plan: Plan, count: int) -> Plan:
+        if len(plan) <= count:
+            return plan
+        return Links(plan).without(np.argsort(-plan.visits.sum(axis=1), kind="stable")[count:]).tidied()
+
+    def _polished(self, plan: Plan) -> Plan:
+        """Give nodes the best action and links for their visit-weighted beliefs, while that pays."""
+        for _ in range(_MOST_PASSES):
+            self._budget.spend(0)
+            backups, least = back_up(plan, plan.visits), _WORTHWHILE * _scale(plan)
+            savings = np.einsum("ns,ns->n", plan.visits, plan.values) - backups.costs
+            order = np.argsort(-savings, kind="stable")[: np.count_nonzero(savings > least)]
+            groups = [order[: len(order) >> shift] for shift in range(0, len(order).bit_length() - 1, 2)]
+            for nodes in [*groups, *order[:_SINGLES_TRIED, None]]:
+                self._budget.spend(0)
+                if (trial := rewritten(plan, backups, nodes)).cost < plan.cost - least:
+                    plan = trial
+                    break
+            else:
+                break
+        return self._noted(plan.tidied())
+
+    def _shrunk(self, plan: Plan) -> Plan:
+        while (excess := len(plan) - self._max_nodes) > 0:
+            if excess > _NEAR:
+                links = Links(plan)
+                plan = self._polished(links.without(links.least_needed(excess // 3, together=True)))
+            else:
+                plan = self._without_one(plan)
+        return plan
+
+    def _without_one(self, plan: Plan) -> Plan:
+        links = Links(plan)
+        trials = [links.without(node) for node in links.least_needed(_DROPS_TRIED, together=False)[:, None]]
+        return self._polished(min(trials, key=lambda trial: trial.cost))
+
+    def _shaken(self, plan: Plan, idle: int) -> Plan:
+        """Add the nodes that save most. Once that has failed, first lose a node or gain one at random."""
+        random, signals = self._random, plan.signals
+        if idle % 3 == 1 and len(plan) > 1:
+            plan = self._polished(Links(plan).without(random.integers(len(plan), size=1)))
+        elif idle % 3 == 2:
+            links = Links(plan)
+            candidates, backups, _ = links.splits()
+            chosen = random.integers(len(candidates), size=1)
+            action = random.integers(len(signals.counts), size=1)
+            successors = random.integers(len(plan) + 1, size=(1, signals.width))
+            plan = self._polished(links.with_nodes(candidates[chosen], action, successors))
+        for _ in range(random.integers(1, 4)):
+            links = Links(plan)
+            candidates, backups, savings = links.splits()
+            useful = np.flatnonzero(savings > _WORTHWHILE * _scale(plan))
+            if not len(useful):
+                break
+            noisy = savings[useful] * random.exponential(size=len(useful))
+            chosen = useful[np.argsort(-noisy)[: 1 + len(plan) // 8]]
+            plan = links.with_nodes(candidates[chosen], backups.actions[chosen], backups.successors[chosen])
+        return plan
+
+
+def _scale(plan: Plan) -> float:
+    return float(np.vdot(plan.visits, abs(plan.signals.model.costs[plan.actions])))

@@ -1,0 +1,166 @@
+"""The two questions, and their answers."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Literal
+
+from policycast.studies.risk.penalties import Penalties
+from policycast.studies.risk.problem import Criterion, Measure, Problem, RiskPoint
+from policycast.studies.risk.search import STEPS_TO_THE_LIMIT, Search
+from policycast_solvers.arrays import as_count, check_positive
+from policycast_solvers.budget import Budget, Stopped
+from policycast_solvers.controller import Controller
+from policycast_solvers.errors import InputError, PolicycastError
+from policycast_solvers.labels import Target
+from policycast_solvers.model import Model
+from policycast_solvers.solution import Stop
+
+_RISK_GAP = 1e-3  # of the limit, for the safest policy
+_SMALL_RISK = 1e-4  # stands in for a limit that is absent or 0
+
+
+@dataclass(frozen=True, eq=False)
+class RiskFrontier:
+    """Policies that no other one found beats on both cost and risk.
+
+    Attributes
+    ----------
+    points
+        From the cheapest to the safest.
+    exact
+        Whether each is proven the cheapest for its risk. If not, they are the best found.
+    complete
+        Whether they are all the corners of the true frontier, which runs straight between them.
+    stopped
+        "finished", "time" or "interrupted".
+    """
+
+    points: tuple[RiskPoint, ...]
+    measure: Measure
+    criterion: Criterion
+    exact: bool
+    complete: bool
+    stopped: Literal["finished"] | Stop
+
+
+@dataclass(frozen=True, eq=False)
+class RiskLimit:
+    """The cheapest controller found within a limit, with its exact cost or reward and its exact risk.
+
+    Attributes
+    ----------
+    optimal
+        Whether no policy does better. If not, it is the best found.
+    bound
+        No policy within the limit has a lower cost, or a higher reward. Infinite if nothing is known.
+    """
+
+    controller: Controller
+    value: float
+    risk: float
+    optimal: bool
+    bound: float
+    frontier: RiskFrontier
+
+
+class RiskLimitError(PolicycastError):
+    """No policy was found within the limit. The last of `frontier.points` is the safest."""
+
+    def __init__(self, message: str, frontier: RiskFrontier | None = None) -> None:
+        super().__init__(message)
+        self.frontier = frontier
+
+
+def limit_risk(
+    model: Model,
+    target: Target,
+    limit: float,
+    *,
+    within: int | None = None,
+    measure: Measure | None = None,
+    criterion: Criterion | None = None,
+    points: int = 12,
+    gap: float = 1e-3,
+    time_limit: float | None = 60.0,
+) -> RiskLimit:
+    """The cheapest policy whose risk of `target` is at most `limit`. Raises `RiskLimitError` without one.
+
+    An MDP's answer may be randomised. The other arguments are those of `risk_frontier`.
+    """
+    problem = Problem.checked(model, target, measure, within, criterion)
+    most = math.inf if problem.measure == "discounted" else 1
+    if not (isinstance(limit, Real) and math.isfinite(limit) and 0 <= limit <= most):
+        wanted = "a probability between 0 and 1" if most == 1 else "a finite number of at least 0"
+        raise InputError(f"the limit must be {wanted}, not {limit!r}")
+    search, frontier = _search(problem, float(limit), points, gap, time_limit)
+    best = search.best(limit)
+    if best is None:
+        safest = frontier.points[-1]
+        digits = next((n for n in range(6, 17) if float(f"{safest.risk:.{n}g}") > limit), 17)
+        verdict, lowest = ("meets", "possible") if frontier.exact else ("was found that meets", "found")
+        raise RiskLimitError(
+            f"no policy {verdict} the limit of {float(limit):.15g}: the lowest risk {lowest} is "
+            f"{safest.risk:.{digits}g}, with a {model.values} of {safest.value:.6g} ({problem.criterion})",
+            frontier,
+        )
+    bound = model.sign * min(search.floor(limit), problem.cost(best)) + 0.0
+    return RiskLimit(best.controller, best.value, best.risk, search.is_optimal(best, limit), bound, frontier)
+
+
+def risk_frontier(
+    model: Model,
+    target: Target,
+    *,
+    within: int | None = None,
+    measure: Measure | None = None,
+    criterion: Criterion | None = None,
+    points: int = 12,
+    gap: float = 1e-3,
+    time_limit: float | None = 60.0,
+) -> RiskFrontier:
+    """What each reduction in the risk of `target` costs, from the cheapest policy to the safest.
+
+    Parameters
+    ----------
+    within, measure
+        The risk is "rate", the long-run share of steps in the target; or "within", the probability of
+        entering it by step `within`; or "discounted", the discounted number of steps in it. The default
+        is "within" if that is given, and otherwise "rate".
+    criterion
+        The cost is the "discounted" total or the long-run "average" of a step. The default is "average"
+        for an MDP's rate and at discount 1, and otherwise "discounted".
+    points
+        The most penalties to try between the two ends, beside those that close in on a limit.
+    gap
+        For each solve of a POMDP.
+    time_limit
+        In seconds, shared between the solves. The two ends are always found. Ctrl-C is a stop too.
+    """
+    problem = Problem.checked(model, target, measure, within, criterion)
+    return _search(problem, None, points, gap, time_limit)[1]
+
+
+def _search(
+    problem: Problem, limit: float | None, points: int, gap: float, time_limit: float | None
+) -> tuple[Search, RiskFrontier]:
+    points = as_count(points, "the number of points")
+    check_positive(gap, "the gap")
+    check_positive(time_limit, "the time limit")
+    solves = 2 + points + (0 if limit is None else STEPS_TO_THE_LIMIT)
+    risk_gap = max(_RISK_GAP * (limit or _SMALL_RISK), 1e-300)
+    penalties = Penalties(problem, gap, risk_gap, time_limit and time_limit / solves)
+    stopped: Literal["finished"] | Stop = "finished"
+    budget = Budget(time_limit)
+    with budget.running():
+        search = Search(penalties, budget)
+        try:
+            if limit is not None:
+                search.approach(limit)
+            search.fill(points)
+        except Stopped as stop:
+            stopped = stop.reason
+    found = tuple(search.frontier())
+    return search, RiskFrontier(
+        found, problem.measure, problem.criterion, penalties.exact, search.complete, stopped
+    )
