@@ -1,0 +1,67 @@
+"""What `certify` returns."""
+
+import math
+from dataclasses import dataclass
+
+from policycast_solvers.controller import Controller
+from policycast_solvers.solution import Interval, Stop
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """Intervals that hold the belief policy's true figures. A figure that was not asked about is `None`.
+
+    Attributes
+    ----------
+    mean
+        The number of steps until the target is first entered. The upper end is infinite unless arrival
+        was shown to be certain, and both ends are if it was shown not to be.
+    probability, within, before
+        The probability of arriving at all, by step `within`, and before the rival.
+    share
+        The long-run share of steps in the target.
+    value
+        The expected discounted total in the model's own sense; `None` if the discount is 1.
+    rate
+        The long-run cost or reward per step.
+    width
+        The greatest relative width among the figures that had to be narrowed.
+    stopped
+        "gap" if they reached the width. Otherwise "time", "memory", "interrupted", or "precision" when
+        no finer lattice would help, as when a belief lies on a tie between actions.
+    seconds
+        Time spent, without compiling.
+    nodes
+        The number of sets of beliefs in the last graph.
+    controller
+        A graph that acts exactly as the policy does from the model's start, if one was found.
+    """
+
+    mean: Interval | None
+    probability: Interval | None
+    within: Interval | None
+    before: Interval | None
+    share: Interval | None
+    value: Interval | None
+    rate: Interval
+    width: float
+    stopped: Stop
+    seconds: float
+    nodes: int
+    controller: Controller | None
+
+
+@dataclass(frozen=True)
+class CertificateProgress:
+    """The state of the work after one round, with fields as in `Certificate`."""
+
+    seconds: float
+    width: float
+    nodes: int
+
+
+def relative_width(interval: Interval) -> float:
+    """The width over the size of the end nearer 0, so that it bounds the relative error of any point."""
+    if interval.lower == interval.upper:
+        return 0.0
+    return math.inf if 0 in interval else interval.width / min(abs(interval.lower), abs(interval.upper))

@@ -1,0 +1,168 @@
+"""The rounds of enclosing, bounding and refining."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+from policycast.chains import joint_chain
+from policycast.controllers.observed import observed_graph
+from policycast.validation.certified.certificate import Certificate, CertificateProgress, relative_width
+from policycast.validation.certified.choices import merged_choices
+from policycast.validation.certified.enclosures import Encloser
+from policycast.validation.certified.exact import ExactFigures
+from policycast.validation.certified.figures import BoundedFigures
+from policycast.validation.certified.question import FIGURES, Question
+from policycast_solvers.arrays import check_positive
+from policycast_solvers.budget import Budget, Stopped
+from policycast_solvers.controller import Controller
+from policycast_solvers.errors import InputError, PrecisionError, TooLargeError
+from policycast_solvers.labels import Target
+from policycast_solvers.model import Model
+from policycast_solvers.policy import AlphaPolicy, check_policy
+from policycast_solvers.solution import Interval, Stop
+
+_NARROWING_SHARE = 0.85  # of the time limit; the rest is for the figures that need not be narrow
+_SECONDS_AFTER_INTERRUPT = 1.0
+_FIRST_PAIRS = 4000
+
+
+def certify(
+    model: Model,
+    policy: AlphaPolicy,
+    target: Target | None = None,
+    *,
+    within: int | None = None,
+    before: Target | None = None,
+    figures: str | Iterable[str] | None = None,
+    width: float = 1e-3,
+    time_limit: float | None = 30.0,
+    progress: Callable[[CertificateProgress], None] | None = None,
+) -> Certificate:
+    """Bound the forecasts of the policy that tracks the exact belief.
+
+    The intervals hold whenever it stops. Ctrl-C is a stop too.
+
+    Parameters
+    ----------
+    target, before
+        The set whose first passage is timed, and its rival in a race: states, named sets, or `action:NAME`.
+    within
+        The step by which `Certificate.within` counts an arrival.
+    figures
+        The names of the figures that must reach `width`; the others are bounded on the last graph.
+        The default is "mean", "probability", "within" and "before", as far as they are asked about.
+        Without a target it is "value", or "rate" if the discount is 1.
+    width
+        Stop once each of `figures` is at most this wide, relative to its end nearer 0.
+    time_limit
+        In seconds, without the compilation on first use. With `None` only memory limits the work.
+    progress
+        Called after each round.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"expected a Model, but got {type(model).__name__}")
+    check_policy(model, policy)
+    check_positive(width, "the width")
+    check_positive(time_limit, "the time limit")
+    question = Question.checked(model, target, within, before)
+    work = _Certification(question, question.wanted(figures), width, progress)
+
+    narrowing = Budget(time_limit and _NARROWING_SHARE * time_limit)
+    try:
+        with narrowing.running():
+            stopped = work.narrow(policy, narrowing)
+    except Stopped as stop:
+        stopped = stop.reason
+    left = time_limit and max(time_limit - narrowing.seconds, (1 - _NARROWING_SHARE) * time_limit)
+    finishing = Budget(_SECONDS_AFTER_INTERRUPT if stopped == "interrupted" else left)
+    with suppress(Stopped), finishing.running():
+        work.finish(finishing)
+    return Certificate(
+        **{name: work.bounds.get(name) for name in FIGURES if name != "rate"},
+        rate=work.bounds["rate"],
+        width=work.width,
+        stopped="gap" if work.width <= width else stopped,
+        seconds=narrowing.seconds,
+        nodes=work.nodes,
+        controller=work.controller,
+    )
+
+
+class _Certification:
+    """Every round's intervals hold, so `bounds` keeps their intersection."""
+
+    def __init__(
+        self,
+        question: Question,
+        wanted: list[str],
+        goal: float,
+        progress: Callable[[CertificateProgress], None] | None,
+    ) -> None:
+        self._question, self._wanted, self._goal, self._progress = question, wanted, goal, progress
+        self.bounds = question.plain_bounds()
+        self.nodes = 0
+        self.controller: Controller | None = None
+        self._last: BoundedFigures | None = None
+        self._unsolved: list[str] = []  # on the last graph
+
+    @property
+    def width(self) -> float:
+        return max(relative_width(self.bounds[name]) for name in self._wanted)
+
+    def narrow(self, policy: AlphaPolicy, budget: Budget) -> Stop:
+        model = self._question.model
+        if model.fully_observed:
+            controller = observed_graph(model, policy)
+            return self._settle(controller, len(controller), budget)
+        encloser = Encloser(model, policy, budget)
+        limit = min(max(2, _FIRST_PAIRS // len(model.states)), encloser.most_nodes)
+        while True:
+            graph = encloser.build(limit)
+            choices = merged_choices(graph, len(model.observations), budget)
+            if (exact := choices.controller()) is not None:
+                return self._settle(exact, len(graph), budget)
+            bounded = BoundedFigures(self._question, choices, budget)
+            wide = [name for name in self._wanted if relative_width(self.bounds[name]) > self._goal]
+            for name in wide:
+                self._tighten(name, bounded.interval(name))
+            self._last, self._unsolved = bounded, [name for name in self.bounds if name not in wide]
+            self._report(len(graph), budget)
+            if self.width <= self._goal:
+                return "gap"
+            refined, lost = encloser.refine(graph, bounded.stakes(graph.middles))
+            if not graph.lost.any():
+                if not refined:
+                    return "precision"
+                limit = max(limit, 3 * len(graph))
+            elif limit == encloser.most_nodes and (lost > 0.5 or not refined):
+                return "memory"
+            else:
+                limit = int(limit * (1.5 + 2 * lost))
+            limit = min(limit, encloser.most_nodes)
+
+    def finish(self, budget: Budget) -> None:
+        """Bound the remaining figures on the last graph."""
+        if self._last is not None:
+            self._last.use(budget)
+            for name in self._unsolved:
+                self._tighten(name, self._last.interval(name))
+
+    def _settle(self, controller: Controller, nodes: int, budget: Budget) -> Stop:
+        self.controller, self._last = controller, None
+        with suppress(TooLargeError):
+            exact = ExactFigures(self._question, joint_chain(self._question.model, controller))
+            for name in sorted(self.bounds, key=lambda name: name not in self._wanted):
+                with suppress(PrecisionError, TooLargeError):
+                    self._tighten(name, exact.interval(name))
+                budget.spend(0)
+            self._report(nodes, budget)
+            return "precision"
+        return "memory"
+
+    def _tighten(self, name: str, found: Interval) -> None:
+        known = self.bounds[name]
+        self.bounds[name] = Interval(max(known.lower, found.lower), min(known.upper, found.upper))
+
+    def _report(self, nodes: int, budget: Budget) -> None:
+        self.nodes = nodes
+        if self._progress:
+            self._progress(CertificateProgress(budget.seconds, self.width, nodes))

@@ -1,0 +1,145 @@
+"""The graph of boxes that holds every belief the policy can meet, and where to make it finer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from policycast.validation.certified.boxes import TINY
+from policycast.validation.certified.expansion import ANYWHERE, Dynamics, Edges, Nodes, expand
+from policycast_solvers.arrays import Floats, Ints, Mask, Sparse, all_grown, kernel_rows
+from policycast_solvers.budget import Budget, Stopped
+from policycast_solvers.linear import distances
+from policycast_solvers.model import Model
+from policycast_solvers.policy import AlphaPolicy
+
+_START = 1
+_CELLS = 1 << 24  # cells share a flag when their hashes collide, which costs only some needless precision
+_MOST_BOUNDS = 20_000_000  # nodes times states
+_MOST_EDGES = 8_000_000
+_FADING = 0.99  # of visits, per step
+_VISIT_STEPS, _BLAME_STEPS = 100, 40
+_BLAME_REFINED = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosures:
+    """Boxes and their edges, sorted by source, action and observation."""
+
+    middles: Floats  # a belief in each box
+    edges: Edges
+    start: int
+    lost: Mask  # the edges that lead to the box of all beliefs for want of room
+
+    def __len__(self) -> int:
+        return len(self.middles)
+
+
+class Encloser:
+    """Builds the graph, each time on the lattice that `refine` has left."""
+
+    def __init__(self, model: Model, policy: AlphaPolicy, budget: Budget) -> None:
+        self._model, self._budget = model, budget
+        self._finer = np.zeros(_CELLS, dtype=bool)
+        self.most_nodes = max(8, _MOST_BOUNDS // max(len(model.states), 10) // 2)
+        # A power of two keeps the comparisons exact, and their sums from overflowing.
+        vectors = np.ldexp(policy.vectors, -np.frexp(abs(policy.vectors).max())[1])
+        tables = zip(model.transitions, model.emissions, strict=True)
+        self._dynamics = Dynamics(
+            kernel_rows(_transposed(model.transitions)),
+            kernel_rows(_transposed(model.emissions)),
+            vectors,
+            policy.actions.astype(np.int64),
+            np.array([min(moves.data.min(), sights.data.min()) < TINY for moves, sights in tables]),
+            len(model.observations),
+            4 * (len(model.states) + 8) * float(np.finfo(float).eps),
+        )
+
+    def build(self, limit: int) -> Enclosures:
+        """Expand up to `limit` boxes, the likeliest first."""
+        nodes = self._first_nodes(min(8 * limit, 2 * self.most_nodes))
+        slots = np.zeros(2 << len(nodes.mass).bit_length(), dtype=np.int64)
+        kinds = (np.int32, np.int32, np.int32, np.int64, np.float64, np.float64, np.int32)
+        edges, counts = Edges._make(np.zeros(0, kind) for kind in kinds), np.array([2, 0])
+        expanded = np.zeros(len(nodes.mass), dtype=bool)
+        batch = np.array([ANYWHERE, _START])
+        while len(batch):
+            limit -= len(batch)
+            expanded[batch] = True
+            while len(batch):
+                room = counts[1] + len(self._model.actions) * len(self._model.observations)
+                if room > _MOST_EDGES:
+                    raise Stopped("memory")
+                edges = all_grown(edges, room + 4096)
+                batch = batch[expand(self._dynamics, self._finer, nodes, slots, edges, counts, batch) :]
+                self._budget.spend(0)
+            waiting = np.flatnonzero(~expanded[: counts[0]])
+            wave = min(limit, max(8, len(waiting) // 4, limit // 16))
+            batch = waiting[np.argsort(-nodes.mass[waiting])[:wave]]
+        return _reachable(nodes, Edges._make(column[: counts[1]] for column in edges), expanded)
+
+    def refine(self, graph: Enclosures, stakes: Floats) -> tuple[bool, float]:
+        """Halve the lattice where rounding does most harm, given what a visit to each node puts at stake.
+
+        A node's blame is its visits times its stake. Each edge into it takes a share by its flow, keeps
+        the part due to its own rounding, and passes the rest back to its source. Returns whether anything
+        was refined, and the share of the blame that lies with the lost edges.
+        """
+        edges, size = graph.edges, len(graph)
+        forward = sparse.csr_array((edges.chance, (edges.child, edges.source)), shape=(size, size))
+        start = (np.arange(size) == graph.start).astype(float)
+        visits = self._series(_FADING * forward, start, _VISIT_STEPS) + TINY
+        flows = np.maximum(visits[edges.source] * edges.chance, TINY)
+        shares = flows / np.bincount(edges.child, flows, size)[edges.child]
+        inherited = np.where(graph.lost, 0.0, edges.inherited)
+        backward = sparse.csr_array((shares * inherited, (edges.source, edges.child)), shape=(size, size))
+        blame = self._series(backward, visits * stakes, _BLAME_STEPS)[edges.child] * shares * (1 - inherited)
+
+        curable = (edges.cell >= 0) & ~graph.lost & (blame > 0)
+        cells, members = np.unique(edges.cell[curable], return_inverse=True)
+        scores = np.bincount(members, blame[curable], len(cells))
+        order = np.argsort(-scores)
+        enough = np.searchsorted(np.cumsum(scores[order]), _BLAME_REFINED * scores.sum()) + 1
+        self._finer[cells[order[:enough]]] = True
+        return bool(len(cells)), float(blame[graph.lost].sum() / (blame.sum() + TINY))
+
+    def _series(self, matrix: Sparse, first: Floats, terms: int) -> Floats:
+        total = first
+        for _ in range(terms):
+            total = first + matrix @ total
+            self._budget.spend(0)
+        return total
+
+    def _first_nodes(self, room: int) -> Nodes:
+        start = self._model.start
+        nodes = Nodes(np.zeros((room, len(start))), np.zeros((room, len(start))), np.zeros(room))
+        nodes.high[ANYWHERE] = 1.0
+        nodes.low[_START] = np.where(start > TINY, start, 0.0)
+        nodes.high[_START] = np.where(start > 0, np.maximum(start, TINY), 0.0)
+        nodes.mass[[ANYWHERE, _START]] = 0.01, 1.0
+        return nodes
+
+
+def _transposed(matrices: tuple[Sparse, ...]) -> Sparse:
+    stacked = sparse.vstack([matrix.T for matrix in matrices], format="csr")
+    stacked.sort_indices()
+    return stacked
+
+
+def _reachable(nodes: Nodes, edges: Edges, expanded: Mask) -> Enclosures:
+    """Send the edges into unexpanded boxes to the box of all beliefs, and keep what the start reaches."""
+    children = np.where(expanded[edges.child], edges.child, ANYWHERE)
+    size = len(expanded)
+    links = sparse.csr_array((np.ones(len(children)), (edges.source, children)), shape=(size, size))
+    kept = distances(links, np.arange(size) == _START) >= 0
+    numbers: Ints = np.cumsum(kept) - 1
+    order = np.argsort(edges.source, kind="stable")
+    order = order[kept[edges.source[order]]]
+    edges = edges._replace(source=numbers[edges.source], child=numbers[children])
+    middles = nodes.low[kept] + nodes.high[kept]
+    return Enclosures(
+        middles / middles.sum(axis=1, keepdims=True),
+        Edges._make(column[order] for column in edges),
+        int(numbers[_START]),
+        children[order] == ANYWHERE,
+    )

@@ -1,0 +1,83 @@
+"""The figures that a call asks about, and what is known of them before any work."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from policycast_solvers.arrays import as_count
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import Target, suggest
+from policycast_solvers.model import Model
+from policycast_solvers.solution import Interval
+
+# In the order of work: `within` comes last because only its cost has no bound.
+_NEEDS = {
+    "probability": "a target",
+    "mean": "a target",
+    "before": "a target and `before`",
+    "value": "a discount below 1",
+    "share": "a target",
+    "rate": "",
+    "within": "a target and `within`",
+}
+FIGURES = tuple(_NEEDS)
+_PASSAGE = ("probability", "mean", "before", "within")
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    model: Model
+    target: Target | None
+    within: int | None
+    before: Target | None
+
+    @classmethod
+    def checked(
+        cls, model: Model, target: Target | None, within: int | None, before: Target | None
+    ) -> "Question":
+        if target is None and (within is not None or before is not None):
+            raise InputError("`within` and `before` need a target")
+        # A selection may be an iterator, which can be read only once.
+        target, before = (_kept(model, selection) for selection in (target, before))
+        return cls(model, target, None if within is None else as_count(within, "within"), before)
+
+    def plain_bounds(self) -> dict[str, Interval]:
+        """For each figure that the question defines, an interval that holds under any policy."""
+        model, chance = self.model, Interval(0.0, 1.0)
+        least, most = float(model.costs.min()), float(model.costs.max())
+        least, most = least - _ROUNDING * abs(least), most + _ROUNDING * abs(most)
+        bounds = {"rate": Interval.from_costs(least, most, model.sign)}
+        if model.discount < 1:
+            steps = 1 / (1 - model.discount)
+            bounds["value"] = Interval.from_costs(least * steps, most * steps, model.sign)
+        if self.target is not None:
+            bounds |= {"mean": Interval(0.0, math.inf), "probability": chance, "share": chance}
+        if self.before is not None:
+            bounds["before"] = chance
+        if self.within is not None:
+            bounds["within"] = chance
+        return {name: bounds[name] for name in FIGURES if name in bounds}
+
+    def wanted(self, figures: str | Iterable[str] | None) -> list[str]:
+        """The figures that must reach the width."""
+        defined = self.plain_bounds()
+        if figures is None:
+            passage = [name for name in defined if name in _PASSAGE]
+            return passage or ["value" if "value" in defined else "rate"]
+        names = [part.strip() for part in figures.split(",")] if isinstance(figures, str) else list(figures)
+        if not names:
+            raise InputError("name at least one figure to narrow")
+        for name in names:
+            if name not in FIGURES:
+                raise InputError(f"unknown figure {name!r}; {suggest(str(name), FIGURES, 'figure')}")
+            if name not in defined:
+                raise InputError(f"the figure {name!r} needs {_NEEDS[name]}")
+        return [name for name in defined if name in names]
+
+
+def _kept(model: Model, selection: Target | None) -> Target | None:
+    if selection is None:
+        return None
+    kind, members = model.labels.resolve(selection)
+    return members if kind == "states" else selection
