@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+import policycast as pc
 from chains_support import close, seeds
 from policycast import examples
 from policycast.chains import (
@@ -168,3 +169,13 @@ def test_a_chain_that_would_not_fit_is_refused(limit, monkeypatch):
     monkeypatch.setattr(pairs, limit, 2)
     with pytest.raises(TooLargeError, match="the limit is 2"):
         joint_chain(examples.component(), Controller([0], [[0] * 4]))
+
+
+def test_a_graph_of_regions_follows_a_change_of_start(cases, tmp_path):
+    model = pc.examples.component()
+    graph = pc.optimal_regions(model, pc.read_policy(cases / "component.policy"))
+    pc.write_controller(graph, tmp_path / "graph.toml", model)
+    stored = pc.read_controller(tmp_path / "graph.toml", model)
+    best = pc.node_values(model, graph)[:, model.states.index("major")].min()
+    assert pc.total_cost(pc.joint_chain(model.with_start("major"), graph)).mean == pytest.approx(best)
+    assert pc.total_cost(pc.joint_chain(model, stored)).at("major").mean == pytest.approx(best)

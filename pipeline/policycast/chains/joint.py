@@ -74,10 +74,10 @@ def check_inputs(model: Model, controller: Controller) -> None:
 
 
 def first_nodes(model: Model, controller: Controller) -> Sparse:
-    """The graph's own start, or else its best node."""
-    if controller.start is not None:
+    """Where `locate` puts the model's start, which may have changed; else the graph's start or best node."""
+    if controller.start is not None and controller.locate is None:
         return controller.start
-    return one_hot(_best_nodes(model, controller, model.start[None]), len(controller))
+    return located_nodes(model, controller, model.start[None])
 
 
 def located_nodes(model: Model, controller: Controller, beliefs: Floats) -> Sparse:
@@ -95,7 +95,8 @@ def located_nodes(model: Model, controller: Controller, beliefs: Floats) -> Spar
         checker.normalise(weights, "locate", lambda row: f"what `locate` returns for belief {row}")
         checker.finish()
         return weights
-    if controller.start is not None:
+    # Where nodes stand for beliefs, a stored start only suits the belief that the graph was built for.
+    if controller.start is not None and controller.beliefs is None:
         return controller.start[np.zeros(len(beliefs), dtype=np.int64)]
     return one_hot(_best_nodes(model, controller, beliefs), len(controller))
 
