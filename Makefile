@@ -4,7 +4,7 @@ TARGET =
 WITHIN = 20
 SOLVE_OPTIONS =
 RESULTS = results
-SARSOP =
+SARSOP ?=
 PYTHON = python3
 VENV = .venv
 
