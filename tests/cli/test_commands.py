@@ -55,6 +55,14 @@ def test_simulate(ask, given, follows):
     assert passage["within"] == approx(0.0678, abs=4 * passage["within_se"])
 
 
+def test_variance_reduction_says_what_it_did(ask, shell):
+    result = ask(f"simulate {POLICY} --within 20 --runs 1000 --variance-reduction")
+    passage = result["passage"]
+    assert passage["mean"] == approx(271.30858, abs=4 * passage["mean_se"])
+    assert passage["mean_se"] < result["reduced"]["passage.mean"]["plain_se"] / 30
+    assert "No variance reduction" in shell(f"simulate {GRAPH} --runs 10 --variance-reduction").out
+
+
 def test_cut_off_runs_leave_null_and_say_so(ask, shell):
     line = f"simulate {GRAPH} --runs 100 --max-steps 30"
     result = ask(line)

@@ -4,9 +4,14 @@ from typing import Annotated
 
 import typer
 
+from policycast.cli.compress import compress
+from policycast.cli.limit import limit
 from policycast.cli.options import (
+    CERTIFY_TIME,
     Asking,
     Building,
+    Certifying,
+    CertifyTime,
     Divisions,
     Extras,
     Given,
@@ -59,13 +64,14 @@ def run(
     given: Given,
     solving: Solving,
     sampling: Sampling,
+    certify_time: CertifyTime = CERTIFY_TIME,
     folder: Annotated[str, output("DIR", "The folder for results.json, policy and graph.")] = "results",
     json: Json = False,
 ) -> None:
     """Solve, build the graph, forecast and validate."""
     from policycast.cli import commands
 
-    commands.run(source, asking, given, solving, sampling, folder, json)
+    commands.run(source, asking, given, solving, sampling, certify_time, folder, json)
 
 
 @app.command()
@@ -161,13 +167,33 @@ def compare(
     sampling: Sampling,
     solving: Solving,
     divisions: Divisions = None,
+    certify_time: CertifyTime = CERTIFY_TIME,
     file: JsonFile = None,
     json: Json = False,
 ) -> None:
-    """Set optimal regions, a grid and Monte Carlo side by side."""
+    """Set ORM, a grid and Monte Carlo beside certified bounds."""
     from policycast.cli import commands
 
-    commands.compare(source, asking, given, sampling, solving, divisions, file, json)
+    commands.compare(source, asking, given, sampling, solving, divisions, certify_time, file, json)
+
+
+@app.command()
+@grouped
+def certify(
+    source: Source,
+    asking: Asking,
+    certifying: Certifying,
+    policy: PolicyFile = None,
+    file: JsonFile = None,
+    json: Json = False,
+) -> None:
+    """Bound the policy's own forecasts, with a guarantee.
+
+    The intervals hold whenever the work stops, by Ctrl-C too.
+    """
+    from policycast.cli import commands
+
+    commands.certify(source, asking, certifying, policy, file, json)
 
 
 @app.command()
@@ -185,3 +211,7 @@ def rules(
     from policycast.cli import commands
 
     commands.rules(source, asking, chosen, solving, policy, file, json)
+
+
+app.command()(compress)
+app.command()(limit)

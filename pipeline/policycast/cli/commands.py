@@ -9,12 +9,13 @@ from rich.console import RenderableType
 
 from policycast import formats
 from policycast.chains import joint_chain
-from policycast.cli import documents, forecast_tables, tables
+from policycast.cli import certified_tables, documents, forecast_tables, tables
 from policycast.cli.analyses import Analyses, bare_chain
 from policycast.cli.description import describe, is_matrix
 from policycast.cli.options import (
     Asking,
     Building,
+    Certifying,
     Extras,
     Given,
     Rules,
@@ -26,12 +27,14 @@ from policycast.cli.options import (
 from policycast.cli.output import Document, check_json_output, check_output, emit
 from policycast.cli.pipeline import Pipeline
 from policycast.cli.rules import chosen_rules, rule_entry
-from policycast.cli.terminal import announcing_compilation, working
+from policycast.cli.terminal import announcing_compilation, say, working
 from policycast.formats.files import as_path
-from policycast.studies.comparison import grid_summary, side_by_side
+from policycast.studies.comparison import certifying_effort, grid_summary, side_by_side
 from policycast.studies.summary import Question, Summary, exact_summary, simulated_summary
+from policycast.validation.certified import Certificate
+from policycast.validation.certified.question import Question as CertifiedQuestion
 from policycast.validation.simulation import check_effort
-from policycast_solvers.arrays import as_count
+from policycast_solvers.arrays import as_count, check_positive
 from policycast_solvers.errors import InputError, UndefinedError
 from policycast_solvers.labels import Labels
 
@@ -129,14 +132,42 @@ def compare(
     sampling: Sampling,
     solving: Solving,
     divisions: int | None,
+    certify_time: float,
     file: str | None,
     as_json: bool,
 ) -> None:
     pipeline, question = _prepared(source, given, solving, asking, file, sampling)
     if divisions is not None:
         as_count(divisions, "--divisions", 1)
-    document = _comparison(pipeline, question, sampling, divisions, None) | pipeline.stages
-    _finish(document, forecast_tables.comparison_tables(document), as_json, file)
+    effort = certifying_effort(certify_time, "--certify-time")
+    document = _comparison(pipeline, question, sampling, divisions, effort, None) | pipeline.stages
+    _finish(document, _comparison_tables(document), as_json, file)
+
+
+@announcing_compilation()
+def certify(
+    source: Source, asking: Asking, options: Certifying, policy: str | None, file: str | None, as_json: bool
+) -> None:
+    pipeline, question = _prepared(source, Given(policy), options, asking, file)
+    check_positive(options.width, "--width")
+    CertifiedQuestion.checked(pipeline.model, **vars(question)).wanted(options.figures)
+    if options.write_graph is not None:
+        if formats.check_controller_path(options.write_graph) == ".pg":
+            raise InputError("a .pg file cannot hold the exact graph's start; write .toml or .json")
+        check_output(options.write_graph, pipeline.inputs)
+        if file is not None and as_path(file).resolve() == as_path(options.write_graph).resolve():
+            raise InputError(f"--output and --write-graph both name {file}")
+    certificate = pipeline.certificate(
+        question, figures=options.figures, width=options.width, time_limit=options.time_limit
+    )
+    document = documents.heading(pipeline.model.values, question) | documents.certified(certificate)
+    blocks = certified_tables.certificate_tables(document)
+    if options.write_graph is not None and certificate.controller is not None:
+        formats.write_controller(certificate.controller, options.write_graph, pipeline.model)
+        blocks = joined(blocks, tables.wrote([options.write_graph]))
+    elif options.write_graph is not None:
+        say(f"warning: {options.write_graph} was not written, as no exact graph was found")
+    _finish(document | pipeline.stages, blocks, as_json, file)
 
 
 @announcing_compilation()
@@ -169,11 +200,12 @@ def run(
     given: Given,
     solving: Solving,
     sampling: Sampling,
+    certify_time: float,
     folder: str,
     as_json: bool,
 ) -> None:
     pipeline, question = _prepared(source, given, solving, asking, None, sampling)
-    model = pipeline.model
+    model, effort = pipeline.model, certifying_effort(certify_time, "--certify-time")
     if question.target is not None and question.within is None:
         question = dataclasses.replace(question, within=_RUN_WITHIN)
     names = {"results": "results.json"}
@@ -191,7 +223,7 @@ def run(
     if "graph" in files:
         formats.write_controller(pipeline.controller, files["graph"], model)
     analysis = Analyses(model.labels, question, Totalling(), Extras()).document(chain, summary, None)
-    comparison = _comparison(pipeline, question, sampling, None, summary)
+    comparison = _comparison(pipeline, question, sampling, None, effort, summary)
     document: Document = {
         "version": version("policycast"),
         "model": source.model,
@@ -203,7 +235,7 @@ def run(
         tables.info_tables(document["info"], source.model),
         tables.stage_tables(document),
         forecast_tables.long_run_tables(analysis),
-        forecast_tables.comparison_tables(comparison),
+        _comparison_tables(comparison),
         tables.wrote(files.values()),
     )
     emit(document, blocks, as_json, files["results"])
@@ -233,7 +265,12 @@ def _question(asking: Asking, labels: Labels, default_target: str | None) -> Que
 
 
 def _comparison(
-    pipeline: Pipeline, question: Question, sampling: Sampling, divisions: int | None, orm: Summary | None
+    pipeline: Pipeline,
+    question: Question,
+    sampling: Sampling,
+    divisions: int | None,
+    effort: dict[str, float],
+    orm: Summary | None,
 ) -> Document:
     """A given graph takes the place of optimal regions. Without vectors, the runs follow it too."""
     only_graph = None if pipeline.given_policy else pipeline.given_graph
@@ -245,13 +282,23 @@ def _comparison(
         with working("Refining the grid"):
             return grid_summary(pipeline.model, pipeline.policy, question, divisions)
 
+    def certificate() -> Certificate:
+        if only_graph:
+            raise UndefinedError("only a graph was given, and its forecasts are exact")
+        return pipeline.certificate(question, **effort)
+
     comparison = side_by_side(
         lambda: orm or pipeline.summary(question),
         grid,
         lambda: pipeline.simulation(followed, question, sampling),
+        certificate if effort else None,
         question,
     )
     return documents.heading(pipeline.model.values, question) | documents.compared(comparison)
+
+
+def _comparison_tables(document: Document) -> Iterator[RenderableType]:
+    return joined(forecast_tables.comparison_tables(document), certified_tables.bias_tables(document))
 
 
 def _finish(document: Document, blocks: Iterator[RenderableType], as_json: bool, file: str | None) -> None:

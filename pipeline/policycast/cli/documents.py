@@ -1,11 +1,14 @@
 """The JSON of the headline results."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 
 from policycast.cli.output import Document
 from policycast.studies import Comparison, Summary
-from policycast.studies.summary import Question
+from policycast.studies.summary import Question, certified_figures
 from policycast.validation import Simulation
+from policycast.validation.certified import Certificate
+from policycast_solvers.solution import Interval
 
 _WITHOUT_ERROR = ("std",)
 
@@ -46,6 +49,16 @@ def simulated(summary: Summary, simulation: Simulation) -> Document:
     return document | {name: getattr(simulation, name) for name in ("follows", "runs", "seed", "max_steps")}
 
 
+def certified(certificate: Certificate) -> Document:
+    share = certificate.share and asdict(certificate.share)
+    return {
+        **_intervals(certified_figures(certificate)),
+        "long_run": {"per_step": asdict(certificate.rate), "target": share},
+        **{name: getattr(certificate, name) for name in ("width", "stopped", "seconds", "nodes")},
+        "exact": certificate.controller is not None,
+    }
+
+
 def compared(comparison: Comparison) -> Document:
     """Each method has the keys of `passage` at its top level."""
     methods: Document = {}
@@ -60,7 +73,19 @@ def compared(comparison: Comparison) -> Document:
         if name != "orm" and "orm" in comparison.methods:
             difference = comparison.difference(name)
             methods[name]["difference"] = {**difference.passage, "value": dict(difference.value)}
-    return {"methods": methods}
+        if comparison.certificate:
+            methods[name]["bias"] = _intervals(comparison.bias(name))
+    if comparison.certificate is None:
+        return {"methods": methods, "certified": {"skipped": comparison.skipped["certified"]}}
+    return {"methods": methods, "certified": certified(comparison.certificate)}
+
+
+def _intervals(named: Mapping[str, Interval]) -> Document:
+    groups: Document = {"value": {}, "passage": {}}
+    for name, interval in named.items():
+        group, figure = name.split(".")
+        groups[group][figure] = asdict(interval)
+    return {name: group or None for name, group in groups.items()}
 
 
 def _lifted(document: Mapping[str, object]) -> Document:

@@ -39,7 +39,7 @@ def analysis_tables(document: Document) -> Blocks:
     if value and (value["horizon"] is not None or value["until"] is not None or value["discount"] == 1):
         yield note(_total_in_words(document["values"], value))
     yield from _reasons(document["missing"])
-    yield from _hint(document)
+    yield from hint(document)
     yield from _passage_details(passage)
     yield from long_run_tables(document)
     if structure := document.get("structure"):
@@ -74,14 +74,12 @@ def simulation_tables(document: Document) -> Blocks:
     yield table(["", ""], _headline(document), header=False)
     yield note(f"{document['method']}; {document['seconds']:.2f} s.")
     yield from _sampling_notes(document["passage"] or {}, document)
-    yield from _hint(document)
+    yield from hint(document)
 
 
 def comparison_tables(document: Document) -> Blocks:
-    labels = _labels(document)
-    methods = {_METHODS[name]: method for name, method in document["methods"].items()}
-    if document["methods"]["orm"].get("method") == "given":
-        methods = {"Graph": methods.pop("ORM"), **methods}
+    labels = figure_labels(document)
+    methods = named_methods(document)
     present = {name: method for name, method in methods.items() if "skipped" not in method}
     heads, columns = [""], [[*labels.values(), "Seconds"]]
     for name, method in present.items():
@@ -100,7 +98,14 @@ def comparison_tables(document: Document) -> Blocks:
             yield from _sampling_notes(method, method)
         else:
             yield from _reasons(method.get("missing", {}))
-    yield from _hint(document)
+    yield from hint(document)
+
+
+def named_methods(document: Document) -> Document:
+    methods = {_METHODS[name]: method for name, method in document["methods"].items()}
+    if document["methods"]["orm"].get("method") == "given":
+        return {"Graph": methods.pop("ORM"), **methods}
+    return methods
 
 
 def rule_tables(document: Document) -> Blocks:
@@ -120,10 +125,10 @@ def rule_tables(document: Document) -> Blocks:
     yield title("Rules beside the optimum, all exact")
     rows = ([entry["name"], *(number(entry[group][key]) for group, key in heads)] for entry in entries)
     yield table(["", *heads.values()], rows)
-    yield from _hint(document)
+    yield from hint(document)
 
 
-def _labels(document: Document) -> dict[str, str]:
+def figure_labels(document: Document) -> dict[str, str]:
     question, values = document["question"], document["values"]
     labels = {"value.mean": f"Mean {values}", "value.std": "  standard deviation"}
     if (target := question["target"]) is not None:
@@ -141,7 +146,9 @@ def _labels(document: Document) -> dict[str, str]:
 
 def _headline(document: Document) -> list[tuple[str, str]]:
     value, passage = document["value"], document["passage"]
-    labels = {key: label for key, label in _labels(document).items() if value or not key.startswith("value.")}
+    labels = {
+        key: label for key, label in figure_labels(document).items() if value or not key.startswith("value.")
+    }
     return [(label, _cell(value, passage, key)) for key, label in labels.items()]
 
 
@@ -157,7 +164,7 @@ def _reasons(missing: Mapping[str, str]) -> Iterable[RenderableType]:
     return [note(f"Left out: {reason}.") for reason in dict.fromkeys(missing.values())]
 
 
-def _hint(document: Document) -> Blocks:
+def hint(document: Document) -> Blocks:
     if document["question"]["target"] is None:
         yield note("Give --target to forecast the time to failure, or to any other states or action.")
 

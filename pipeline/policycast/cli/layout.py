@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from rich import box
 from rich.table import Table
@@ -51,6 +52,23 @@ def number(value: float | None, error: float | None = None) -> str:
     if 0 < 1 - value < 1e-6 and 1 - value > 1e-13:  # not to be read as certain
         return f"1 - {1 - value:.2g}"
     return f"{value:,.0f}" if 999_999 <= abs(value) < 1e12 else f"{value:.6g}"
+
+
+def digits_apart(lower: float, upper: float) -> int:
+    """Enough digits to tell two numbers apart, from six up to ten."""
+    if not 0 < upper - lower < math.inf:
+        return 6
+    return min(10, max(6, 2 + math.ceil(math.log10(max(abs(lower), abs(upper)) / (upper - lower)))))
+
+
+def enclosure(lower: float, upper: float) -> str:
+    """Rounded outward, so that what is printed still holds."""
+    digits = digits_apart(lower, upper)
+    ends = (
+        float(Context(digits, rounding).create_decimal(repr(float(end))))
+        for end, rounding in ((lower, ROUND_FLOOR), (upper, ROUND_CEILING))
+    )
+    return " to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in ends))
 
 
 def percent(share: float | None) -> str:

@@ -26,6 +26,8 @@ def output(metavar: str, text: str) -> Any:
 Json = Annotated[bool, _flag("--json", "Print one JSON object instead of tables.")]
 JsonFile = Annotated[str | None, output("FILE.json", "Also write the JSON to a file.")]
 PolicyFile = Annotated[str | None, _option("FILE", "Alpha-vectors (.policy, .alpha), instead of solving.")]
+CertifyTime = Annotated[float, _option("SECONDS", "Time for the certified intervals; 0 leaves them out.")]
+CERTIFY_TIME = 2.0
 Divisions = Annotated[int | None, _option("N", "The grid holds the multiples of 1/N.")]
 
 
@@ -44,6 +46,21 @@ class Solving:
     time_limit: Annotated[float, _option("SECONDS", "Stop solving after this long; inf for never.")] = 60.0
     memory_limit: Annotated[float, _option("GB", "Stop solving when its data reach this size.")] = 1.0
     threads: Annotated[int, _option("N", "Threads for the solver.")] = 1
+
+
+@dataclass(frozen=True)
+class Certifying(Solving):
+    time_limit: Annotated[
+        float, _option("SECONDS", "Stop certifying after this long, and any solving too; inf for never.")
+    ] = 30.0
+    width: Annotated[float, _option("X", "Stop once the intervals are this narrow, relatively.")] = 1e-3
+    figures: Annotated[
+        str | None,
+        _option("NAME,...", "What to narrow: mean, probability, within, before, share, value or rate."),
+    ] = None
+    write_graph: Annotated[
+        str | None, _option("FILE", "If the bounds meet, write the exact graph (.toml or .json).")
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from policycast.controllers import belief_grid, optimal_regions
 from policycast.formats import read_controller, read_policy
 from policycast.studies.summary import NO_ANSWER, Question, Summary, exact_summary
 from policycast.validation import Simulation, simulate
+from policycast.validation.certified import Certificate, CertificateProgress, certify
 from policycast_solvers.arrays import as_count, check_positive
 from policycast_solvers.controller import Controller
 from policycast_solvers.errors import InputError, PolicycastWarning
@@ -148,6 +149,17 @@ class Pipeline:
                 horizon=horizon,
                 progress=lambda done, total: update(completed=done, total=total),
             )
+
+    def certificate(self, question: Question, **options: Any) -> Certificate:
+        policy = self.policy
+        with working("Certifying") as update:
+
+            def show(now: CertificateProgress) -> None:
+                update(
+                    description=f"Certifying: relative width {now.width:.2g}, {now.nodes:,} sets of beliefs"
+                )
+
+            return certify(self.model, policy, **vars(question), **options, progress=show)
 
     def _claim(self) -> float | None:
         if self.given_policy is None and not self.solves:

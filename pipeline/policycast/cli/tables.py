@@ -1,12 +1,11 @@
 """Tables of the model, the solution and the graph."""
 
-import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from rich.console import RenderableType
 
-from policycast.cli.layout import facts, names, number, title
+from policycast.cli.layout import digits_apart, facts, names, number, title
 
 _STOPS = {
     "gap": "the gap was reached",
@@ -67,10 +66,7 @@ def wrote(files: Iterable[str | None]) -> Iterator[RenderableType]:
 
 
 def _bounds(lower: float, upper: float) -> str:
-    """Enough digits to tell the two apart, up to ten."""
-    digits = 6
-    if 0 < upper - lower < math.inf:
-        digits = min(10, max(6, 2 + math.ceil(math.log10(max(abs(lower), abs(upper)) / (upper - lower)))))
+    digits = digits_apart(lower, upper)
     ends = dict.fromkeys(f"{end:.{digits}g}" for end in (lower, upper))
     return " to ".join(ends)
 

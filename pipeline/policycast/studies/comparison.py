@@ -1,54 +1,81 @@
-"""One question put to optimal regions, a grid and Monte Carlo."""
+"""One question put to optimal regions, a grid, Monte Carlo and the certified bounds."""
 
 import dataclasses
 import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from policycast.chains import joint_chain
 from policycast.controllers import belief_grid, optimal_regions
-from policycast.studies.summary import NO_ANSWER, Question, Summary, exact_summary, simulated_summary
+from policycast.studies.summary import (
+    NO_ANSWER,
+    Question,
+    Summary,
+    certified_figures,
+    exact_summary,
+    simulated_summary,
+)
 from policycast.validation import Simulation, simulate
+from policycast.validation.certified import Certificate, certify
 from policycast.validation.simulation import check_effort
-from policycast_solvers.arrays import as_count
+from policycast_solvers.arrays import as_count, check_positive
 from policycast_solvers.controller import Controller
 from policycast_solvers.errors import TooLargeError, UndefinedError
 from policycast_solvers.labels import Target
 from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy
+from policycast_solvers.solution import Interval
 
 _COARSEST = 100  # divisions; coarser grids can be wrong by a third
 _FINEST = 12_800
 _SETTLED = 0.002
+_CERTIFIED_WIDTH = 1e-4  # biases are shown to a hundredth of a percent
 _MOST_PAIRS = 50_000  # of state and node, in each grid that is tried unasked
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The same figures by three methods.
+    """The same figures by three methods, and intervals that hold the true ones.
 
     Attributes
     ----------
     methods
         The answers of "orm", "grid" and "monte_carlo".
     skipped
-        The reason for each method that is absent.
+        The reason for each method that is absent, and under "certified" for an absent certificate.
     simulation
         The runs behind "monte_carlo".
+    certificate
+        Guaranteed intervals for the policy that tracks the belief.
     """
 
     methods: Mapping[str, Summary]
     skipped: Mapping[str, str]
     simulation: Simulation | None = field(repr=False)
+    certificate: Certificate | None
 
     def difference(self, method: str) -> Summary:
         """A method's figures relative to those of "orm", so that 0.01 is 1% larger."""
-        for name in {method, "orm"} - self.methods.keys():
-            raise UndefinedError(self.skipped.get(name, f"there is no method {name!r}"))
-        own, orm = self.methods[method], self.methods["orm"]
+        own, orm = self._summary(method), self._summary("orm")
         value, passage = _relative(own.value, orm.value), _relative(own.passage, orm.passage)
         return Summary(f"{method} relative to orm", own.seconds - orm.seconds, value, passage)
+
+    def bias(self, method: str) -> dict[str, Interval]:
+        """Bounds on a method's relative error, by names such as "passage.mean": 0.01 is 1% too large."""
+        own = self._summary(method)
+        if self.certificate is None:
+            raise UndefinedError(self.skipped["certified"])
+        figures = {f"value.{name}": figure for name, figure in own.value.items()}
+        figures |= {f"passage.{name}": figure for name, figure in own.passage.items()}
+        truths = certified_figures(self.certificate)
+        return {name: _error(figures[name], truth) for name, truth in truths.items() if name in figures}
+
+    def _summary(self, method: str) -> Summary:
+        if method not in self.methods:
+            raise UndefinedError(self.skipped.get(method, f"there is no method {method!r}"))
+        return self.methods[method]
 
 
 def compare(
@@ -59,6 +86,7 @@ def compare(
     within: int | None = None,
     before: Target | None = None,
     divisions: int | None = None,
+    certify_time: float = 2.0,
     runs: int | None = None,
     max_steps: int | None = None,
     seed: int = 0,
@@ -66,16 +94,18 @@ def compare(
     variance_reduction: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
-    """Forecast a policy by optimal regions, by a grid, and by simulating the exact belief.
+    """Forecast a policy by optimal regions, by a grid, and by simulating the exact belief, and certify it.
 
     A method that cannot fit is skipped with its reason. Without `divisions`, the grid is refined until
-    its figures settle. The other arguments are those of `simulate`.
+    its figures settle. `certify_time` is in seconds, and 0 leaves the certificate out. The other arguments
+    are those of `simulate`.
     """
     question = Question(target, within, before)
     question.check(model.labels)
     check_effort(runs, max_steps, seed, jobs)
     if divisions is not None:
         as_count(divisions, "divisions", 1)
+    effort = certifying_effort(certify_time, "certify_time")
 
     def play() -> Simulation:
         return simulate(
@@ -96,14 +126,24 @@ def compare(
         lambda: _graph_summary(model, lambda: optimal_regions(model, policy), question),
         lambda: grid_summary(model, policy, question, divisions),
         play,
+        (lambda: certify(model, policy, **vars(question), **effort)) if effort else None,
         question,
     )
+
+
+def certifying_effort(seconds: float, name: str) -> dict[str, Any]:
+    """The options of `certify` in a comparison, or none if it is given no time."""
+    if seconds == 0:
+        return {}
+    check_positive(seconds, f"{name}, unless it is 0,")
+    return {"time_limit": seconds, "width": _CERTIFIED_WIDTH}
 
 
 def side_by_side(
     orm: Callable[[], Summary],
     grid: Callable[[], Summary],
     play: Callable[[], Simulation],
+    bound: Callable[[], Certificate] | None,
     question: Question,
 ) -> Comparison:
     """Run each method that has an answer."""
@@ -120,7 +160,14 @@ def side_by_side(
             methods[name] = method()
         except NO_ANSWER as error:
             skipped[name] = str(error)
-    return Comparison(methods, skipped, played[0] if played else None)
+    certificate = None
+    try:
+        if bound is None:
+            raise UndefinedError("no time was allowed for them")
+        certificate = bound()
+    except NO_ANSWER as error:
+        skipped["certified"] = str(error)
+    return Comparison(methods, skipped, played[0] if played else None, certificate)
 
 
 def grid_summary(model: Model, policy: AlphaPolicy, question: Question, divisions: int | None) -> Summary:
@@ -172,6 +219,12 @@ def _largest_change(coarser: Summary, finer: Summary) -> float:
 
 def _relative(figures: Mapping[str, float], bases: Mapping[str, float]) -> dict[str, float]:
     return {name: _change(figures[name], base) for name, base in bases.items() if name in figures}
+
+
+def _error(figure: float, truth: Interval) -> Interval:
+    if truth.lower < 0 < truth.upper:
+        return Interval(-math.inf, math.inf)
+    return Interval(*sorted((_change(figure, truth.lower), _change(figure, truth.upper))))
 
 
 def _change(figure: float, base: float) -> float:

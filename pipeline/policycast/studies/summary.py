@@ -8,12 +8,14 @@ from functools import partial
 from policycast.chains import Chain, TotalCost, first_passage, race, total_cost
 from policycast.formats.words import counted
 from policycast.validation import Estimate, Simulation
+from policycast.validation.certified import Certificate
 from policycast.validation.estimates import NO_ANSWER
 from policycast_solvers.arrays import as_count
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Labels, Target
+from policycast_solvers.solution import Interval
 
-__all__ = ["NO_ANSWER", "Question", "Summary", "exact_summary", "simulated_summary"]
+__all__ = ["NO_ANSWER", "Question", "Summary", "certified_figures", "exact_summary", "simulated_summary"]
 
 _PASSAGE_FIGURES = ("probability", "mean", "std", "mean_if_reached")
 _Recipes = Mapping[str, Callable[[], float | Estimate]]
@@ -100,6 +102,15 @@ def simulated_summary(simulation: Simulation, question: Question) -> Summary:
     if simulation.reduced:
         method += ", with the policy's graph as control variate"
     return Summary(method, simulation.seconds, *figures, missing)
+
+
+def certified_figures(certificate: Certificate) -> dict[str, Interval]:
+    """The intervals that other methods have figures for, by names such as "passage.mean"."""
+    passage = ("probability", "mean", "within", "before")
+    named = {"value.mean": certificate.value} | {
+        f"passage.{name}": getattr(certificate, name) for name in passage
+    }
+    return {name: interval for name, interval in named.items() if interval is not None}
 
 
 def _collect(recipes: _Recipes, group: str, missing: dict[str, str]) -> dict[str, float]:
