@@ -14,6 +14,7 @@ from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy
 
 _START = 1
+_COARSEST = 7  # coarser boxes offer so many actions that they multiply, and so cost more
 _CELLS = 1 << 24  # cells share a flag when their hashes collide, which costs only some needless precision
 _MOST_BOUNDS = 20_000_000  # nodes times states
 _MOST_EDGES = 8_000_000
@@ -52,6 +53,7 @@ class Encloser:
             policy.actions.astype(np.int64),
             np.array([min(moves.data.min(), sights.data.min()) < TINY for moves, sights in tables]),
             len(model.observations),
+            _COARSEST,
             4 * (len(model.states) + 8) * float(np.finfo(float).eps),
         )
 

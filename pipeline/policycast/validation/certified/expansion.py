@@ -30,6 +30,7 @@ class Dynamics(NamedTuple):
     actions: Ints
     fragile: Mask  # the actions with a probability below TINY, whose ratios could underflow
     observation_count: int
+    coarsest: int  # the level of the lattice before any refinement
     slack: float  # bounds the relative rounding error of a sum over states
 
 
@@ -83,7 +84,9 @@ def expand(
                 if chance > 0:
                     edge = counts[1]
                     edges.source[edge], edges.action[edge], edges.observation[edge] = node, action, sight
-                    edges.cell[edge], edges.inherited[edge] = _round_outward(low, high, finer)
+                    edges.cell[edge], edges.inherited[edge] = _round_outward(
+                        low, high, finer, dynamics.coarsest
+                    )
                     edges.child[edge], edges.chance[edge] = _find(nodes, slots, counts, low, high), chance
                     total += chance
                     counts[1] += 1
@@ -141,16 +144,16 @@ def _image(
 
 
 @inner_kernel
-def _round_outward(low: Floats, high: Floats, finer: Mask) -> tuple[int, float]:
+def _round_outward(low: Floats, high: Floats, finer: Mask, coarsest: int) -> tuple[int, float]:
     """Round to the level that `finer` asks for near the box's middle. Returns `cell` and `inherited`."""
     support, widest, before, after = 0, 0.0, 0.0, 0.0
     for state in range(len(low)):
         if high[state] > 0:
             support += 1
             widest = max(widest, (high[state] - low[state]) / lattice_step(high[state], 20) / 2**20)
-    finest = min(_FINEST, max(3, math.frexp(_STEPS_PER_WIDTH / (widest + TINY))[1]))
+    finest = min(_FINEST, max(2, math.frexp(_STEPS_PER_WIDTH / (widest + TINY))[1]))
     # In many dimensions coarse boxes hardly recur more often than fine ones.
-    level, cell = min(max(3, support - 1), 20, finest), -1
+    level, cell = min(max(coarsest, support - 1), 20, finest), -1
     while level < finest:
         code = level
         for state in range(len(low)):
