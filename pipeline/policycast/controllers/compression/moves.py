@@ -10,6 +10,7 @@ from policycast_solvers.policy import best_vectors
 
 _MOST_ENTRIES = 8_000_000  # in any one working array
 _MOST_SPLITS = 200
+_CHANGE_OF_ACTION = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,30 @@ def rewritten(plan: Plan, backups: Backups, nodes: Ints) -> Plan:
     actions, successors = plan.actions.copy(), plan.successors.copy()
     actions[nodes], successors[nodes] = backups.actions[nodes], backups.successors[nodes]
     return Plan(plan.signals, actions, successors)
+
+
+def with_excursion(plan: Plan, random: np.random.Generator, steps: int) -> Plan:
+    """The plan with a new node for each belief on a random path, last first.
+
+    This finds gains that take several new nodes at once, such as acting only on a second bad reading.
+    """
+    signals, busy = plan.signals, plan.visits.sum(axis=1)
+    node = random.choice(len(plan), p=busy / busy.sum())
+    beliefs = [plan.visits[[node]] / busy[node]]
+    action = plan.actions[[node]]
+    for _ in range(steps):
+        if random.random() < _CHANGE_OF_ACTION:
+            action = random.integers(len(signals.counts), size=1)
+        predicted = signals.predict(beliefs[-1], action)
+        chances = signals.chances(predicted, action)[0]
+        heard = action * signals.width + random.choice(signals.width, p=chances / chances.sum())
+        beliefs.append(signals.update(predicted, np.zeros(1, dtype=np.int64), heard).toarray())
+    for belief in reversed(beliefs[1:]):
+        new = back_up(plan, belief)
+        plan = Plan(
+            signals, np.append(plan.actions, new.actions), np.vstack([plan.successors, new.successors])
+        )
+    return plan
 
 
 class Links:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from policycast.controllers.compression.moves import Links, back_up, rewritten
+from policycast.controllers.compression.moves import Links, back_up, rewritten, with_excursion
 from policycast.controllers.compression.plans import Plan
 from policycast_solvers.budget import Budget, Stopped
 from policycast_solvers.solution import Stop
@@ -84,9 +84,11 @@ class Search:
         return self._polished(min(trials, key=lambda trial: trial.cost))
 
     def _shaken(self, plan: Plan, idle: int) -> Plan:
-        """Add the nodes that save most. Once that has failed, first lose a node or gain one at random."""
+        """Add the nodes that save most. Once that has failed, first make a change at random."""
         random, signals = self._random, plan.signals
-        if idle % 3 == 1 and len(plan) > 1:
+        if idle % 3 == 0 and idle:
+            plan = self._polished(with_excursion(plan, random, int(random.integers(2, 7))))
+        elif idle % 3 == 1 and len(plan) > 1:
             plan = self._polished(Links(plan).without(random.integers(len(plan), size=1)))
         elif idle % 3 == 2:
             links = Links(plan)

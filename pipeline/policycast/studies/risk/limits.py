@@ -131,7 +131,8 @@ def risk_frontier(
         The cost is the "discounted" total or the long-run "average" of a step. The default is "average"
         for an MDP's rate and at discount 1, and otherwise "discounted".
     points
-        The most penalties to try between the two ends, beside those that close in on a limit.
+        The most penalties to try between the two ends, beside those that close in on a limit or on
+        an MDP's safest corner.
     gap
         For each solve of a POMDP.
     time_limit
@@ -162,5 +163,5 @@ def _search(
             stopped = stop.reason
     found = tuple(search.frontier())
     return search, RiskFrontier(
-        found, problem.measure, problem.criterion, penalties.exact, search.complete, stopped
+        found, problem.measure, problem.criterion, search.exact, search.complete, stopped
     )

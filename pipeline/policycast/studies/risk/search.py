@@ -39,6 +39,11 @@ class Search:
         self._randomised: list[RiskPoint] = []
 
     @property
+    def exact(self) -> bool:
+        """Whether each point is the cheapest for its risk. The first safest policy took no heed of cost."""
+        return self._penalties.exact and self._safest_span() is None
+
+    @property
     def complete(self) -> bool:
         """Whether the frontier is known to have no other corner."""
         return self._penalties.exact and not self._spans
@@ -84,10 +89,17 @@ class Search:
                 self._blend(span, limit)
 
     def fill(self, points: int) -> None:
-        """Try up to `points` more penalties."""
+        """Try up to `points` more penalties, and as many as settle the safest end of an exact frontier."""
         wanted = len(self._candidates) + points
         while self._spans and len(self._candidates) < wanted:
             self._split(max(self._spans, key=lambda span: abs(math.prod(self._differences(span)))))
+        while self._penalties.exact and (last := self._safest_span()):
+            self._split(last)
+        for span in [span for span in self._spans if self._penalty_between(span) is None]:
+            self._spans.remove(span)
+
+    def _safest_span(self) -> _Span | None:
+        return next((span for span in self._spans if span.safer is self._ends.safer), None)
 
     def _tightest(self, limit: float) -> tuple[float, float]:
         known = [found for found in self._candidates if found.floor > -np.inf]
