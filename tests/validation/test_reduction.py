@@ -61,6 +61,7 @@ def test_the_components_variance_falls_a_thousandfold(component):
     for reduction in runs.reduced.values():
         assert reduction.plain.se**2 > 1000 * reduction.estimate.se**2 > 0
     assert runs.passage.within(21).se > 1e-3
+    assert runs.passage.mean_if_reached == runs.passage.mean
     assert not runs.not_reduced
 
 

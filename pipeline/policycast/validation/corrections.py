@@ -141,8 +141,8 @@ def correct(
                 expected += worths[option]
             total += weight * (gain + figure.discount * expected - forecast)
             weight *= figure.discount * alive
+            counter += STREAM_STEP  # tossed or not, so that rounding in the weight cannot shift the stream
             if weight < figure.least_weight:
-                counter += STREAM_STEP
                 weight = figure.least_weight if toss(counter) * figure.least_weight < weight else 0.0
 
             counter += STREAM_STEP

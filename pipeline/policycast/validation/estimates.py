@@ -113,6 +113,8 @@ class SimulatedPassage:
         self._require(self.cut_off, "the mean given arrival")
         if not self.arrived:
             raise UndefinedError("no run met the target, so there is no mean given arrival")
+        if math.isfinite(self.mean.value):
+            return self.mean
         return sample_mean(self.times[np.isfinite(self.times)])
 
     @property
