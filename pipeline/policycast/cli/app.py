@@ -153,9 +153,9 @@ def simulate(
 
     The runs track the exact belief, unless they are given a graph to follow.
     """
-    from policycast.cli import commands
+    from policycast.cli import checks
 
-    commands.simulate(source, asking, given, sampling, solving, horizon, file, json)
+    checks.simulate(source, asking, given, sampling, solving, horizon, file, json)
 
 
 @app.command()
@@ -172,9 +172,9 @@ def compare(
     json: Json = False,
 ) -> None:
     """Set ORM, a grid and Monte Carlo beside certified bounds."""
-    from policycast.cli import commands
+    from policycast.cli import checks
 
-    commands.compare(source, asking, given, sampling, solving, divisions, certify_time, file, json)
+    checks.compare(source, asking, given, sampling, solving, divisions, certify_time, file, json)
 
 
 @app.command()
@@ -191,9 +191,9 @@ def certify(
 
     The intervals hold whenever the work stops, by Ctrl-C too.
     """
-    from policycast.cli import commands
+    from policycast.cli import checks
 
-    commands.certify(source, asking, certifying, policy, file, json)
+    checks.certify(source, asking, certifying, policy, file, json)
 
 
 @app.command()

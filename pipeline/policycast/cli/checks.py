@@ -1,0 +1,132 @@
+"""The commands that check a forecast by other means: simulate, compare and certify."""
+
+from collections.abc import Iterator
+from itertools import chain as joined
+
+from rich.console import RenderableType
+
+from policycast import formats
+from policycast.cli import certified_tables, documents, forecast_tables, tables
+from policycast.cli.options import (
+    Asking,
+    Certifying,
+    Given,
+    Sampling,
+    Solving,
+    Source,
+)
+from policycast.cli.output import Document, check_output
+from policycast.cli.pipeline import Pipeline
+from policycast.cli.steps import finish, prepared
+from policycast.cli.terminal import announcing_compilation, say, working
+from policycast.formats.files import as_path
+from policycast.studies.comparison import certifying_effort, grid_summary, side_by_side
+from policycast.studies.summary import Question, Summary, simulated_summary
+from policycast.validation.certified import Certificate
+from policycast.validation.certified.question import Question as CertifiedQuestion
+from policycast_solvers.arrays import as_count, check_positive
+from policycast_solvers.errors import InputError, UndefinedError
+
+
+@announcing_compilation()
+def simulate(
+    source: Source,
+    asking: Asking,
+    given: Given,
+    sampling: Sampling,
+    solving: Solving,
+    horizon: int | None,
+    file: str | None,
+    as_json: bool,
+) -> None:
+    pipeline, question = prepared(source, given, solving, asking, file, sampling)
+    as_count(horizon or 0, "--horizon")
+    if pipeline.given_graph and pipeline.given_policy:
+        pipeline.evaluate()
+    simulation = pipeline.simulation(pipeline.given_graph or pipeline.policy, question, sampling, horizon)
+    document = documents.heading(pipeline.model.values, question)
+    document |= documents.simulated(simulated_summary(simulation, question), simulation) | pipeline.stages
+    finish(document, forecast_tables.simulation_tables(document), as_json, file)
+
+
+@announcing_compilation()
+def compare(
+    source: Source,
+    asking: Asking,
+    given: Given,
+    sampling: Sampling,
+    solving: Solving,
+    divisions: int | None,
+    certify_time: float,
+    file: str | None,
+    as_json: bool,
+) -> None:
+    pipeline, question = prepared(source, given, solving, asking, file, sampling)
+    if divisions is not None:
+        as_count(divisions, "--divisions", 1)
+    effort = certifying_effort(certify_time, "--certify-time")
+    document = comparison_document(pipeline, question, sampling, divisions, effort, None) | pipeline.stages
+    finish(document, comparison_tables(document), as_json, file)
+
+
+@announcing_compilation()
+def certify(
+    source: Source, asking: Asking, options: Certifying, policy: str | None, file: str | None, as_json: bool
+) -> None:
+    pipeline, question = prepared(source, Given(policy), options, asking, file)
+    check_positive(options.width, "--width")
+    CertifiedQuestion.checked(pipeline.model, **vars(question)).wanted(options.figures)
+    if options.write_graph is not None:
+        if formats.check_controller_path(options.write_graph) == ".pg":
+            raise InputError("a .pg file cannot hold the exact graph's start; write .toml or .json")
+        check_output(options.write_graph, pipeline.inputs)
+        if file is not None and as_path(file).resolve() == as_path(options.write_graph).resolve():
+            raise InputError(f"--output and --write-graph both name {file}")
+    certificate = pipeline.certificate(
+        question, figures=options.figures, width=options.width, time_limit=options.time_limit
+    )
+    document = documents.heading(pipeline.model.values, question) | documents.certified(certificate)
+    blocks = certified_tables.certificate_tables(document)
+    if options.write_graph is not None and certificate.controller is not None:
+        formats.write_controller(certificate.controller, options.write_graph, pipeline.model)
+        blocks = joined(blocks, tables.wrote([options.write_graph]))
+    elif options.write_graph is not None:
+        say(f"warning: {options.write_graph} was not written, as no exact graph was found")
+    finish(document | pipeline.stages, blocks, as_json, file)
+
+
+def comparison_document(
+    pipeline: Pipeline,
+    question: Question,
+    sampling: Sampling,
+    divisions: int | None,
+    effort: dict[str, float],
+    orm: Summary | None,
+) -> Document:
+    """A given graph takes the place of optimal regions. Without vectors, the runs follow it too."""
+    only_graph = None if pipeline.given_policy else pipeline.given_graph
+    followed = only_graph or pipeline.policy
+
+    def grid() -> Summary:
+        if only_graph:
+            raise UndefinedError("a grid needs a policy's vectors, and only a graph was given")
+        with working("Refining the grid"):
+            return grid_summary(pipeline.model, pipeline.policy, question, divisions)
+
+    def certificate() -> Certificate:
+        if only_graph:
+            raise UndefinedError("only a graph was given, and its forecasts are exact")
+        return pipeline.certificate(question, **effort)
+
+    comparison = side_by_side(
+        lambda: orm or pipeline.summary(question),
+        grid,
+        lambda: pipeline.simulation(followed, question, sampling),
+        certificate if effort else None,
+        question,
+    )
+    return documents.heading(pipeline.model.values, question) | documents.compared(comparison)
+
+
+def comparison_tables(document: Document) -> Iterator[RenderableType]:
+    return joined(forecast_tables.comparison_tables(document), certified_tables.bias_tables(document))
