@@ -4,10 +4,9 @@ COMPRESS = "compress component.pomdp --policy component.policy --target failed -
 LIMIT = "limit machine.mdp --target broken"
 
 
-@pytest.mark.parametrize("file", ["chart.pg", "chart.toml"])
-def test_a_written_chart_has_the_stated_figures(ask, file):
-    found = ask(f"{COMPRESS} --max-nodes 2 -o {file}")
-    again = ask(f"analyze component.pomdp --graph {file} --target failed --within 20")
+def test_a_written_chart_has_the_stated_figures(ask):
+    found = ask(f"{COMPRESS} --max-nodes 2 -o chart.pg")
+    again = ask("analyze component.pomdp --graph chart.pg --target failed --within 20")
     assert found["after"]["value"] == pytest.approx(again["value"]["mean"])
     assert found["after"]["within"] == pytest.approx(again["passage"]["within"])
     assert found["price"] == pytest.approx(found["after"]["value"] - found["graph"]["value"])

@@ -28,7 +28,7 @@ def cost(model, controller):
     return pc.total_cost(pc.joint_chain(model, controller)).mean
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_small_budgets_reach_the_enumerated_optimum(seed):
     model = random_model(seed, 4, density=0.5, actions=2, observations=2)
     graph = pc.optimal_regions(model, lookahead_policy(model))

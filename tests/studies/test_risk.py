@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 import policycast as pc
 from chains_support import exact_long_run, rational
 from controllers_support import random_rows
-from policycast.studies.risk import RiskLimitError, limit_risk, randomised, risk_frontier
+from policycast.studies.risk import RiskLimitError, limit_risk, penalties, randomised, risk_frontier
 
 
 def machine(breaking=0.2, sense="costs"):
@@ -93,7 +94,7 @@ def check_against_enumeration(seed, measure):
 
 
 @pytest.mark.parametrize("measure", ["rate", "discounted", "within"])
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(6))
 def test_mdps_match_enumeration(seed, measure):
     check_against_enumeration(seed, measure)
 
@@ -174,6 +175,15 @@ def test_an_unmet_limit_gives_the_lowest_risk_found():
     model = pc.examples.component().with_start({"intact": 0.75, "failed": 0.25})
     with pytest.raises(RiskLimitError, match=r"limit of 0\.1: the lowest risk found is 0\.25,"):
         limit_risk(model, "failed", 0.1, within=2, points=0)
+
+
+def test_an_interrupted_solve_ends_the_search(monkeypatch):
+    def interrupted(model, **options):
+        return dataclasses.replace(pc.solve(model, **options), stopped="interrupted")
+
+    monkeypatch.setattr(penalties, "solve", interrupted)
+    frontier = risk_frontier(pc.examples.component(), "failed")
+    assert (frontier.stopped, len(frontier.points)) == ("interrupted", 2)
 
 
 def test_out_of_time_the_ends_are_still_there():

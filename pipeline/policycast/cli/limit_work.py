@@ -21,7 +21,11 @@ from policycast.studies.summary import Question
 from policycast_solvers.errors import InputError
 from policycast_solvers.model import Model
 
-_STOPS = {"time": "Time ran out; raise --time-limit to try more.", "interrupted": "It was interrupted."}
+_STOPS = {
+    "time": "Time ran out; raise --time-limit to try more.",
+    "memory": "A solve ran out of memory.",
+    "interrupted": "It was interrupted.",
+}
 
 
 @announcing_compilation()

@@ -1,6 +1,7 @@
 """The two questions, and their answers."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 from numbers import Real
 from typing import Literal
@@ -16,6 +17,7 @@ from policycast_solvers.labels import Target
 from policycast_solvers.model import Model
 from policycast_solvers.solution import Stop
 
+_CUT_SHORT: tuple[Stop, ...] = ("interrupted", "time", "memory")
 _RISK_GAP = 1e-3  # of the limit, for the safest policy
 _SMALL_RISK = 1e-4  # stands in for a limit that is absent or 0
 
@@ -33,7 +35,7 @@ class RiskFrontier:
     complete
         Whether they are all the corners of the true frontier, which runs straight between them.
     stopped
-        "finished", "time" or "interrupted".
+        "finished", or what cut the search or one of its solves short: "time", "memory" or "interrupted".
     """
 
     points: tuple[RiskPoint, ...]
@@ -153,7 +155,8 @@ def _search(
     penalties = Penalties(problem, gap, risk_gap, time_limit and time_limit / solves)
     stopped: Literal["finished"] | Stop = "finished"
     budget = Budget(time_limit)
-    with budget.running():
+    # Ctrl-C cuts a POMDP's solve short. An MDP's must finish, or its policy would pass for optimal.
+    with budget.running() if problem.model.fully_observed else nullcontext():
         search = Search(penalties, budget)
         try:
             if limit is not None:
@@ -161,6 +164,10 @@ def _search(
             search.fill(points)
         except Stopped as stop:
             stopped = stop.reason
+        except KeyboardInterrupt:
+            stopped = "interrupted"
+    if stopped == "finished":
+        stopped = next((stop for stop in _CUT_SHORT if stop in penalties.stops), stopped)
     found = tuple(search.frontier())
     return search, RiskFrontier(
         found, problem.measure, problem.criterion, search.exact, search.complete, stopped

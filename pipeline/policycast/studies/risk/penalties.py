@@ -1,6 +1,6 @@
 """The best policy when failure carries an added penalty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from policycast_solvers.controller import Controller
 from policycast_solvers.mdp import solve_mdp
 from policycast_solvers.mdp.given import action_graph
 from policycast_solvers.model import Model
+from policycast_solvers.solution import Stop
 from policycast_solvers.solve import solve
 
 _FAR_SIGHTED = 0.99  # the least discount that stands in for the long run
@@ -36,6 +37,7 @@ class Penalties:
     gap: float
     risk_gap: float
     seconds_each: float | None
+    stops: set[Stop] = field(default_factory=set)  # why the solves of a POMDP have ended
 
     @cached_property
     def faithful(self) -> bool:
@@ -83,6 +85,7 @@ class Penalties:
                 priced = priced.with_discount(max(model.discount % 1, _FAR_SIGHTED))
         gap = self.risk_gap if penalty == np.inf else self.gap
         solution = solve(priced, gap=gap, time_limit=self.seconds_each)
+        self.stops.add(solution.stopped)
         return _reachable(model, solution.controller, method), solution.value.lower
 
     def _by_average(self, penalty: float) -> bool:

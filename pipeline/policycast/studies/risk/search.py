@@ -8,7 +8,7 @@ import numpy as np
 from policycast.studies.risk.penalties import Candidate, Penalties
 from policycast.studies.risk.problem import ROUNDING, RiskPoint, meets
 from policycast.studies.risk.randomised import best_occupancy, lottery, occupancy, stationary_policy
-from policycast_solvers.budget import Budget
+from policycast_solvers.budget import Budget, Stopped
 
 STEPS_TO_THE_LIMIT = 12  # where the solves are not exact
 OPTIMAL = 1e-8  # a cost this close to its bound, relative to the terms of both, is the optimum
@@ -114,6 +114,8 @@ class Search:
 
     def _try(self, penalty: float) -> Candidate:
         self._budget.spend(0)
+        if "interrupted" in self._penalties.stops:
+            raise Stopped("interrupted")
         self._candidates.append(self._penalties.candidate(penalty))
         return self._candidates[-1]
 
