@@ -13,7 +13,7 @@ from policycast_solvers.linear import System, can_reach, distances, strong_block
 from policycast_solvers.linear.graph import pattern, reversed_pattern
 
 _MOST_ROUNDS = 60
-_LOOK_AHEAD = 10  # sweeps between two exact evaluations; they save rounds
+_LOOK_AHEAD = 30  # sweeps between two exact evaluations; they save rounds
 _PATIENT = 1 - 2.0**-28  # the discount that stands in for the long run
 
 
@@ -29,6 +29,7 @@ class Bound:
 class Adversary:
     game: Game
     budget: Budget
+    tolerance: float  # about the relative excess that a bound may have, for fewer rounds
 
     def total(self, gains: Floats, ends: Mask, discount: float = 1.0, first: Ints | None = None) -> Bound:
         """The expected sum of gains, up to and including a move in `ends`. A gain of -inf bars a move.
@@ -110,15 +111,19 @@ class Adversary:
         """
         game, onward = self.game, np.where(ends, 0.0, discount)
         sizes = np.where(np.isfinite(gains), abs(gains), 0.0)
-        strategy = game.best_moves(gains) if first is None else first
-        padding, scale, system = 4 * game.rounding, sizes, None
+        strategy = first
+        if strategy is None:
+            strategy = self._improved(game.firsts, np.zeros(len(game)), gains, onward, np.zeros(len(gains)))
+        least_padding, scale, system = 4 * game.rounding, sizes, None
         for _ in range(_MOST_ROUNDS):
             self.budget.spend(0)
-            padded = gains + padding * scale
             try:
                 if system is None:
                     rows = game.matrix[strategy]
                     system = System(rows, ~ends[strategy], discount)
+                    steps = 1 + system.solve(np.ones(len(game))).values.max()
+                padding = max(least_padding, self.tolerance / steps)
+                padded = gains + padding * scale
                 final = np.where(ends[strategy], padded[strategy], 0.0)
                 values = final + system.solve(padded[strategy] + discount * (rows @ final)).values
             except PrecisionError:
@@ -132,7 +137,7 @@ class Adversary:
             if (better != strategy).any():
                 strategy, system = better, None
             elif (scale[strategy] <= 1.5 * previous[strategy]).all():
-                padding *= 8
+                least_padding = 8 * padding
         return None
 
     def _improved(self, strategy: Ints, values: Floats, gains: Floats, onward: Floats, ties: Floats) -> Ints:

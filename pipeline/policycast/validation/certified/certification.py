@@ -1,13 +1,14 @@
 """The rounds of enclosing, bounding and refining."""
 
+import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 from policycast.chains import joint_chain
 from policycast.controllers.observed import observed_graph
 from policycast.validation.certified.certificate import Certificate, CertificateProgress, relative_width
-from policycast.validation.certified.choices import merged_choices
-from policycast.validation.certified.enclosures import Encloser
+from policycast.validation.certified.choices import Choices, merged_choices
+from policycast.validation.certified.enclosures import Encloser, Enclosures
 from policycast.validation.certified.exact import ExactFigures
 from policycast.validation.certified.figures import BoundedFigures
 from policycast.validation.certified.question import FIGURES, Question
@@ -23,6 +24,8 @@ from policycast_solvers.solution import Interval, Stop
 _NARROWING_SHARE = 0.85  # of the time limit; the rest is for the figures that need not be narrow
 _SECONDS_AFTER_INTERRUPT = 1.0
 _FIRST_PAIRS = 4000
+_CAUTION = 0.8  # a round takes a little more than its share by nodes
+_SETTLING_ROUNDS, _SETTLING_NODES = 4, 3000
 
 
 def certify(
@@ -66,13 +69,14 @@ def certify(
     question = Question.checked(model, target, within, before)
     work = _Certification(question, question.wanted(figures), width, progress)
 
-    narrowing = Budget(time_limit and _NARROWING_SHARE * time_limit)
+    seconds = math.inf if time_limit is None else time_limit
+    narrowing = Budget(_NARROWING_SHARE * seconds)
     try:
         with narrowing.running():
-            stopped = work.narrow(policy, narrowing)
+            stopped = work.narrow(policy, narrowing, _NARROWING_SHARE * seconds)
     except Stopped as stop:
         stopped = stop.reason
-    left = time_limit and max(time_limit - narrowing.seconds, (1 - _NARROWING_SHARE) * time_limit)
+    left = max(seconds - narrowing.seconds, (1 - _NARROWING_SHARE) * seconds)
     finishing = Budget(_SECONDS_AFTER_INTERRUPT if stopped == "interrupted" else left)
     with suppress(Stopped), finishing.running():
         work.finish(finishing)
@@ -101,14 +105,14 @@ class _Certification:
         self.bounds = question.plain_bounds()
         self.nodes = 0
         self.controller: Controller | None = None
-        self._last: BoundedFigures | None = None
-        self._unsolved: list[str] = []  # on the last graph
+        self._solved: list[BoundedFigures] = []  # the last few graphs
+        self._unsolved = list(self.bounds)  # on the last graph
 
     @property
     def width(self) -> float:
         return max(relative_width(self.bounds[name]) for name in self._wanted)
 
-    def narrow(self, policy: AlphaPolicy, budget: Budget) -> Stop:
+    def narrow(self, policy: AlphaPolicy, budget: Budget, seconds: float) -> Stop:
         model = self._question.model
         if model.fully_observed:
             controller = observed_graph(model, policy)
@@ -116,38 +120,63 @@ class _Certification:
         encloser = Encloser(model, policy, budget)
         limit = min(max(2, _FIRST_PAIRS // len(model.states)), encloser.most_nodes)
         while True:
+            began = budget.seconds
             graph = encloser.build(limit)
             choices = merged_choices(graph, len(model.observations), budget)
             if (exact := choices.controller()) is not None:
                 return self._settle(exact, len(graph), budget)
-            bounded = BoundedFigures(self._question, choices, budget)
-            wide = [name for name in self._wanted if relative_width(self.bounds[name]) > self._goal]
-            for name in wide:
-                self._tighten(name, bounded.interval(name))
-            self._last, self._unsolved = bounded, [name for name in self.bounds if name not in wide]
+            bounded = self._bound(choices, budget)
             self._report(len(graph), budget)
             if self.width <= self._goal:
+                self._try_to_settle(encloser, graph, choices, budget)
                 return "gap"
             refined, lost = encloser.refine(graph, bounded.stakes(graph.middles))
-            if not graph.lost.any():
-                if not refined:
-                    return "precision"
-                limit = max(limit, 3 * len(graph))
-            elif limit == encloser.most_nodes and (lost > 0.5 or not refined):
+            if not refined and not graph.lost.any():
+                return "precision"
+            if not refined and limit == encloser.most_nodes:
                 return "memory"
-            else:
-                limit = int(limit * (1.5 + 2 * lost))
-            limit = min(limit, encloser.most_nodes)
+            limit = int(limit * (1.5 + 2 * lost)) if graph.lost.any() else max(limit, 3 * len(graph))
+            # A round that time cuts short is wasted, so the last one is sized to fit.
+            affordable = _CAUTION * len(graph) * (seconds - budget.seconds) / (budget.seconds - began)
+            if affordable < len(graph):
+                return "time"
+            limit = int(min(limit, encloser.most_nodes, affordable))
 
     def finish(self, budget: Budget) -> None:
-        """Bound the remaining figures on the last graph."""
-        if self._last is not None:
-            self._last.use(budget)
+        """Bound the remaining figures on the last graph; if it is large, on a smaller one first."""
+        earlier = [bounded for bounded in self._solved[:-1] if 8 * len(bounded) <= len(self._solved[-1])]
+        for bounded in earlier[-1:] + self._solved[-1:]:
+            bounded.use(budget)
             for name in self._unsolved:
-                self._tighten(name, self._last.interval(name))
+                self._tighten(name, bounded.interval(name))
+
+    def _bound(self, choices: Choices, budget: Budget) -> BoundedFigures:
+        bounded = BoundedFigures(self._question, choices, budget, min(self._goal, 1e-3) / 1000)
+        wide = [name for name in self._wanted if relative_width(self.bounds[name]) > self._goal]
+        if not self._solved:
+            self._solved = [bounded]  # so that the other figures have a graph even if time runs out here
+        for name in wide:
+            self._tighten(name, bounded.interval(name))
+        self._solved = [*self._solved[-4:], bounded]
+        self._unsolved = [name for name in self.bounds if name not in wide]
+        return bounded
+
+    def _try_to_settle(self, encloser: Encloser, graph: Enclosures, choices: Choices, budget: Budget) -> None:
+        """A small graph is often a few cheap rounds from exact, which is worth more than narrow."""
+        for _ in range(_SETTLING_ROUNDS):
+            if (
+                len(graph) > _SETTLING_NODES
+                or not encloser.refine(graph, choices.open_boxes.astype(float))[0]
+            ):
+                return
+            graph = encloser.build(_SETTLING_NODES)
+            choices = merged_choices(graph, len(self._question.model.observations), budget)
+            if (exact := choices.controller()) is not None:
+                self._settle(exact, len(graph), budget)
+                return
 
     def _settle(self, controller: Controller, nodes: int, budget: Budget) -> Stop:
-        self.controller, self._last = controller, None
+        self.controller, self._solved = controller, []
         with suppress(TooLargeError):
             exact = ExactFigures(self._question, joint_chain(self._question.model, controller))
             for name in sorted(self.bounds, key=lambda name: name not in self._wanted):

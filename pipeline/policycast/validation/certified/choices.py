@@ -6,7 +6,7 @@ import numpy as np
 
 from policycast.validation.certified.enclosures import Enclosures
 from policycast.validation.certified.expansion import Edges
-from policycast_solvers.arrays import Ints, ranges
+from policycast_solvers.arrays import Ints, Mask, ranges
 from policycast_solvers.budget import Budget
 from policycast_solvers.controller import Controller
 
@@ -25,6 +25,11 @@ class Choices:
 
     def __len__(self) -> int:
         return len(self.firsts) - 1
+
+    @property
+    def open_boxes(self) -> Mask:
+        """The boxes that offer more than one action."""
+        return (np.diff(self.firsts) > 1)[self.node_of_box]
 
     def controller(self) -> Controller | None:
         """The graph itself, if no node leaves a choice."""

@@ -42,7 +42,7 @@ class Encloser:
     def __init__(self, model: Model, policy: AlphaPolicy, budget: Budget) -> None:
         self._model, self._budget = model, budget
         self._finer = np.zeros(_CELLS, dtype=bool)
-        self.most_nodes = max(8, _MOST_BOUNDS // max(len(model.states), 10) // 2)
+        self.most_nodes = max(8, _MOST_BOUNDS // max(len(model.states), 10) // 4)
         # A power of two keeps the comparisons exact, and their sums from overflowing.
         vectors = np.ldexp(policy.vectors, -np.frexp(abs(policy.vectors).max())[1])
         tables = zip(model.transitions, model.emissions, strict=True)
@@ -59,14 +59,14 @@ class Encloser:
 
     def build(self, limit: int) -> Enclosures:
         """Expand up to `limit` boxes, the likeliest first."""
-        nodes = self._first_nodes(min(8 * limit, 2 * self.most_nodes))
+        nodes = self._first_nodes(min(32 * limit, 4 * self.most_nodes))
         slots = np.zeros(2 << len(nodes.mass).bit_length(), dtype=np.int64)
         kinds = (np.int32, np.int32, np.int32, np.int64, np.float64, np.float64, np.int32)
         edges, counts = Edges._make(np.zeros(0, kind) for kind in kinds), np.array([2, 0])
         expanded = np.zeros(len(nodes.mass), dtype=bool)
-        batch = np.array([ANYWHERE, _START])
+        batch, waiting, done = np.array([ANYWHERE, _START]), np.zeros(0, dtype=np.int64), 0
         while len(batch):
-            limit -= len(batch)
+            done, known = done + len(batch), counts[0]
             expanded[batch] = True
             while len(batch):
                 room = counts[1] + len(self._model.actions) * len(self._model.observations)
@@ -75,9 +75,12 @@ class Encloser:
                 edges = all_grown(edges, room + 4096)
                 batch = batch[expand(self._dynamics, self._finer, nodes, slots, edges, counts, batch) :]
                 self._budget.spend(0)
-            waiting = np.flatnonzero(~expanded[: counts[0]])
-            wave = min(limit, max(8, len(waiting) // 4, limit // 16))
-            batch = waiting[np.argsort(-nodes.mass[waiting])[:wave]]
+            waiting = np.concatenate([waiting, np.arange(known, counts[0])])
+            # Small waves keep to the order of likelihood. Large ones would fill up with wide boxes.
+            wave = min(limit - done, 4 + done // 16)
+            if wave < len(waiting):
+                waiting = waiting[np.argpartition(-nodes.mass[waiting], wave)]
+            batch, waiting = waiting[:wave], waiting[wave:]
         return _reachable(nodes, Edges._make(column[: counts[1]] for column in edges), expanded)
 
     def refine(self, graph: Enclosures, stakes: Floats) -> tuple[bool, float]:
@@ -97,13 +100,16 @@ class Encloser:
         backward = sparse.csr_array((shares * inherited, (edges.source, edges.child)), shape=(size, size))
         blame = self._series(backward, visits * stakes, _BLAME_STEPS)[edges.child] * shares * (1 - inherited)
 
+        lost = float(blame[graph.lost].sum() / (blame.sum() + TINY))
+        if lost > 0.5:
+            return False, lost  # finer boxes would only be lost more often
         curable = (edges.cell >= 0) & ~graph.lost & (blame > 0)
         cells, members = np.unique(edges.cell[curable], return_inverse=True)
         scores = np.bincount(members, blame[curable], len(cells))
         order = np.argsort(-scores)
         enough = np.searchsorted(np.cumsum(scores[order]), _BLAME_REFINED * scores.sum()) + 1
         self._finer[cells[order[:enough]]] = True
-        return bool(len(cells)), float(blame[graph.lost].sum() / (blame.sum() + TINY))
+        return bool(len(cells)), lost
 
     def _series(self, matrix: Sparse, first: Floats, terms: int) -> Floats:
         total = first

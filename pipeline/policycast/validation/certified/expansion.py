@@ -146,14 +146,12 @@ def _image(
 @inner_kernel
 def _round_outward(low: Floats, high: Floats, finer: Mask, coarsest: int) -> tuple[int, float]:
     """Round to the level that `finer` asks for near the box's middle. Returns `cell` and `inherited`."""
-    support, widest, before, after = 0, 0.0, 0.0, 0.0
+    widest, before, after = 0.0, 0.0, 0.0
     for state in range(len(low)):
         if high[state] > 0:
-            support += 1
             widest = max(widest, (high[state] - low[state]) / lattice_step(high[state], 20) / 2**20)
     finest = min(_FINEST, max(2, math.frexp(_STEPS_PER_WIDTH / (widest + TINY))[1]))
-    # In many dimensions coarse boxes hardly recur more often than fine ones.
-    level, cell = min(max(coarsest, support - 1), 20, finest), -1
+    level, cell = min(coarsest, finest), -1
     while level < finest:
         code = level
         for state in range(len(low)):

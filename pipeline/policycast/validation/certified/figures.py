@@ -1,6 +1,7 @@
 """Each figure as a pair of problems for the adversary, and what its choices put at stake."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,14 +20,17 @@ _LEAST_STAKE = 0.01  # of the mean; a choice that seems harmless can still keep 
 class BoundedFigures:
     """The intervals of one graph with choices."""
 
-    def __init__(self, question: Question, choices: Choices, budget: Budget) -> None:
+    def __init__(self, question: Question, choices: Choices, budget: Budget, tolerance: float = 0.0) -> None:
         self._question, self._choices = question, choices
         self._game = make_game(question.model, choices, budget)
-        self._adversary = Adversary(self._game, budget)
+        self._adversary = Adversary(self._game, budget, tolerance)
         self._spreads = np.zeros(len(self._game))
 
+    def __len__(self) -> int:
+        return len(self._game)
+
     def use(self, budget: Budget) -> None:
-        self._adversary = Adversary(self._game, budget)
+        self._adversary = replace(self._adversary, budget=budget)
 
     def interval(self, name: str) -> Interval:
         lower, upper = (self._bound(name, sign) for sign in (-1.0, 1.0))
@@ -42,7 +46,7 @@ class BoundedFigures:
         table = np.zeros((len(choices), middles.shape[1]))
         table[game.nodes, game.states[game.firsts]] = self._spreads
         stakes = np.einsum("ns,ns->n", table[choices.node_of_box], middles)
-        open_choice = (np.diff(choices.firsts) > 1)[choices.node_of_box]
+        open_choice = choices.open_boxes
         return stakes + open_choice * _LEAST_STAKE * (stakes[open_choice].mean() or 1.0)
 
     def _note_spread(self, by_move: Floats) -> None:
