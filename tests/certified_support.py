@@ -15,10 +15,10 @@ def sixteenths(rng, shape, zeros):
     return rng.multinomial(16, weights / weights.sum(axis=-1, keepdims=True)) / 16
 
 
-def random_case(seed, revealing=0.0):
+def random_case(seed, revealing=0.0, states=None):
     """A model, a policy, a target and a rival. With probability `revealing` a step shows the state."""
     rng = np.random.default_rng(seed)
-    states, actions = 2 + seed % 5, int(rng.integers(2, 4))
+    states, actions = states or 2 + seed % 5, int(rng.integers(2, 4))
     zeros = rng.choice([0.0, 0.3, 0.6])
     moves = sixteenths(rng, (actions, states, states), zeros)
     for state in np.flatnonzero(rng.random(states) < 0.15):

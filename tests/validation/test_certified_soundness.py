@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import policycast as pc
-from certified_support import BeliefTree, chain_figures, holds, random_case, sixteenths
+from certified_support import BeliefTree, chain_figures, holds, random_case, rational, sixteenths
 from policycast.validation.certified import certification, certify, enclosures
 from policycast.validation.certified.boxes import greatest_ratio
-from policycast.validation.certified.choices import Choices
+from policycast.validation.certified.choices import Choices, merged_choices
 from policycast.validation.certified.figures import BoundedFigures
 from policycast.validation.certified.question import Question
 from policycast_solvers.arrays import as_sparse, kernel_rows
@@ -46,6 +46,30 @@ def test_endless_figures_hold_where_the_state_is_often_shown(seed, monkeypatch):
     chain = pc.joint_chain(model, BeliefTree(model, policy).controller(depth=4))
     for name, figure in chain_figures(chain, target, rival, 9).items():
         assert holds(getattr(found, name), figure, 1e-5), name
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_graph_offers_the_policys_action_along_long_paths(seed, monkeypatch):
+    monkeypatch.setattr(enclosures, "_COARSEST", [2, 4, 7][seed % 3])
+    model, policy, _, _ = random_case(seed)
+    choices = merged_choices(enclosures.Encloser(model, policy, Budget()).build(2000), 2, Budget())
+    tree, rng = BeliefTree(model, policy), np.random.default_rng(seed)
+    for _ in range(5):
+        belief, node = rational(model.start), choices.start
+        for _ in range(40):
+            action, offered = tree.action(belief), np.arange(*choices.firsts[node : node + 2])
+            assert action in choices.actions[offered]
+            branches = tree.branches(belief, action)
+            sight = rng.choice(np.flatnonzero(branches.sum(axis=1)))
+            belief = branches[sight]
+            node = choices.successors[offered[choices.actions[offered] == action][0], sight]
+
+
+def test_many_states_get_valid_intervals(monkeypatch):
+    model, policy, _, _ = random_case(8, states=40)
+    found = after_rounds(8, monkeypatch, model, policy, [0, 1], within=3, figures="within")
+    assert BeliefTree(model, policy).arrival_and_cost([0, 1], 3)[0] in found.within
+    assert found.within.width < 1
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -12,14 +12,18 @@ from policycast_solvers.jit import inner_kernel
 
 TINY = 1e-100  # a box's smaller bounds move outward, to 0 or to this, so that no product underflows
 _HUGE = 2.0**40  # a greater ratio opens the box to its whole face
+_ROUNDING = 1e-15  # of a sum, per term
 _TIE = 1e-12  # vectors this close, relative to their size, may be ranked either way
 
 
 @inner_kernel
 def list_actions(
     vectors: Floats, actions: Ints, low: Floats, high: Floats, listed: Mask, rivals: Ints
-) -> int:
-    """Mark every action that may be taken in the box. Returns the number of vectors compared."""
+) -> tuple[int, int]:
+    """Mark every action that may be taken in the box.
+
+    Returns how many vectors may be best, which open `rivals`, and how many comparisons it took.
+    """
     best, least = 0, math.inf
     for vector in range(len(vectors)):
         cost = 0.0
@@ -42,7 +46,61 @@ def list_actions(
                 other += 1
             listed[actions[vector]] = other == count
             work += other
-    return work
+    return count, work
+
+
+@inner_kernel
+def clip(
+    vectors: Floats, actions: Ints, rivals: Ints, action: int, box: Floats, part: Floats, hull: Floats
+) -> bool:
+    """Put in `hull` a box around the beliefs of `box` that take `action`. Returns whether there may be any.
+
+    Each array holds a low and a high row, and `part` is scratch. Without this, a box that straddles a
+    border would pass its whole width to both actions, and could keep the same choice open for ever.
+    """
+    size, found = box.shape[1], False
+    for state in range(size):
+        hull[0, state], hull[1, state] = box[1, state], box[0, state]
+    for vector in rivals:
+        if actions[vector] != action:
+            continue
+        for state in range(size):
+            part[0, state], part[1, state] = box[0, state], box[1, state]
+        possible = True
+        for other in rivals:
+            if possible and actions[other] != action:
+                possible = _cut(vectors[vector], vectors[other], part[0], part[1])
+        if possible:
+            found = True
+            for state in range(size):
+                hull[0, state] = min(hull[0, state], part[0, state])
+                hull[1, state] = max(hull[1, state], part[1, state])
+    return found
+
+
+@inner_kernel
+def _cut(winner: Floats, loser: Floats, low: Floats, high: Floats) -> bool:
+    """Shrink the box round the part where `winner` costs no more. No state becomes impossible."""
+    room = 0.0
+    for state in range(len(low)):
+        excess = _excess(winner[state], loser[state])
+        term = excess * (low[state] if excess > 0 else high[state])
+        room += _ROUNDING * len(low) * abs(term) - term
+    if room < 0:
+        return False
+    for state in range(len(low)):
+        excess = _excess(winner[state], loser[state])
+        if excess > 0:
+            high[state] = min(high[state], max(low[state] + room / excess, TINY))
+        elif excess < 0 and high[state] + room / excess > TINY:
+            low[state] = max(low[state], high[state] + room / excess)
+    return True
+
+
+@inner_kernel
+def _excess(cost: float, other: float) -> float:
+    """At most the difference, even allowing for rounding in whoever compares the two."""
+    return cost - other - _TIE * (abs(cost) + abs(other))
 
 
 @inner_kernel
@@ -52,8 +110,9 @@ def _beats(vectors: Floats, winner: int, loser: int, low: Floats, high: Floats) 
     for state in range(len(low)):
         if high[state] > 0:
             mine, theirs = vectors[winner, state], vectors[loser, state]
-            margin = theirs - mine - _TIE * (abs(mine) + abs(theirs))
-            lead += margin * (low[state] if margin > 0 else high[state])
+            margin = _excess(theirs, mine)
+            term = margin * (low[state] if margin > 0 else high[state])
+            lead += term - _ROUNDING * len(low) * abs(term)
             first_of_equals &= mine <= theirs
             always_less &= margin > 0
     return lead > 0 or first_of_equals or always_less

@@ -23,7 +23,7 @@ from policycast_solvers.solution import Interval, Stop
 
 _NARROWING_SHARE = 0.85  # of the time limit; the rest is for the figures that need not be narrow
 _SECONDS_AFTER_INTERRUPT = 1.0
-_FIRST_PAIRS = 4000
+_FIRST_PAIRS, _SMALL_PAIRS = 4000, 20_000
 _CAUTION = 0.8  # a round takes a little more than its share by nodes
 _SETTLING_ROUNDS, _SETTLING_NODES = 4, 3000
 
@@ -105,7 +105,7 @@ class _Certification:
         self.bounds = question.plain_bounds()
         self.nodes = 0
         self.controller: Controller | None = None
-        self._solved: list[BoundedFigures] = []  # the last few graphs
+        self._solved: list[BoundedFigures] = []  # the last graph, after the last small one
         self._unsolved = list(self.bounds)  # on the last graph
 
     @property
@@ -144,8 +144,7 @@ class _Certification:
 
     def finish(self, budget: Budget) -> None:
         """Bound the remaining figures on the last graph; if it is large, on a smaller one first."""
-        earlier = [bounded for bounded in self._solved[:-1] if 8 * len(bounded) <= len(self._solved[-1])]
-        for bounded in earlier[-1:] + self._solved[-1:]:
+        for bounded in self._solved:
             bounded.use(budget)
             for name in self._unsolved:
                 self._tighten(name, bounded.interval(name))
@@ -157,18 +156,17 @@ class _Certification:
             self._solved = [bounded]  # so that the other figures have a graph even if time runs out here
         for name in wide:
             self._tighten(name, bounded.interval(name))
-        self._solved = [*self._solved[-4:], bounded]
+        small = [each for each in self._solved if len(each) <= _SMALL_PAIRS < len(bounded)]
+        self._solved = [*small, bounded]
         self._unsolved = [name for name in self.bounds if name not in wide]
         return bounded
 
     def _try_to_settle(self, encloser: Encloser, graph: Enclosures, choices: Choices, budget: Budget) -> None:
         """A small graph is often a few cheap rounds from exact, which is worth more than narrow."""
         for _ in range(_SETTLING_ROUNDS):
-            if (
-                len(graph) > _SETTLING_NODES
-                or not encloser.refine(graph, choices.open_boxes.astype(float))[0]
-            ):
+            if len(graph) > _SETTLING_NODES:
                 return
+            encloser.refine(graph, choices.open_boxes.astype(float))
             graph = encloser.build(_SETTLING_NODES)
             choices = merged_choices(graph, len(self._question.model.observations), budget)
             if (exact := choices.controller()) is not None:
@@ -176,7 +174,7 @@ class _Certification:
                 return
 
     def _settle(self, controller: Controller, nodes: int, budget: Budget) -> Stop:
-        self.controller, self._solved = controller, []
+        self.controller, self.nodes, self._solved = controller, nodes, []
         with suppress(TooLargeError):
             exact = ExactFigures(self._question, joint_chain(self._question.model, controller))
             for name in sorted(self.bounds, key=lambda name: name not in self._wanted):

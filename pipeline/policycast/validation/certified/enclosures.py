@@ -43,8 +43,8 @@ class Encloser:
         self._model, self._budget = model, budget
         self._finer = np.zeros(_CELLS, dtype=bool)
         self.most_nodes = max(8, _MOST_BOUNDS // max(len(model.states), 10) // 4)
-        # A power of two keeps the comparisons exact, and their sums from overflowing.
-        vectors = np.ldexp(policy.vectors, -np.frexp(abs(policy.vectors).max())[1])
+        # Scaled exactly, so that their products with a box's bounds neither overflow nor vanish.
+        vectors = np.ldexp(policy.vectors, 800 - np.frexp(abs(policy.vectors).max())[1])
         tables = zip(model.transitions, model.emissions, strict=True)
         self._dynamics = Dynamics(
             kernel_rows(_transposed(model.transitions)),

@@ -7,6 +7,7 @@ import numpy as np
 
 from policycast.validation.certified.boxes import (
     TINY,
+    clip,
     greatest_ratio,
     lattice_step,
     list_actions,
@@ -17,6 +18,7 @@ from policycast_solvers.jit import inner_kernel, kernel
 
 ANYWHERE = 0  # the node that holds every belief
 _FINEST = 36
+_MOST_RIVALS = 64  # among more vectors, clipping a box costs more than it saves
 _STEPS_PER_WIDTH = 16  # a finer lattice would multiply the boxes without narrowing them
 _MULTIPLIER = 6364136223846793005
 
@@ -61,18 +63,26 @@ def expand(
     size, sights = nodes.low.shape[1], dynamics.observation_count
     listed, rivals = np.empty(len(dynamics.fragile), np.bool_), np.empty(len(dynamics.actions), np.int64)
     least, most, low, high = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    box, part, hull = np.empty((2, size)), np.empty((2, size)), np.empty((2, size))
     pointers, states, weights = dynamics.inflows
     work = 0
     for done in range(len(batch)):
         if work > 2e7 or counts[1] + len(listed) * sights > len(edges.source):
             return done
         node = batch[done]
-        box_low, box_high = nodes.low[node], nodes.high[node]
-        work += size * list_actions(dynamics.vectors, dynamics.actions, box_low, box_high, listed, rivals)
+        for state in range(size):
+            box[0, state], box[1, state] = nodes.low[node, state], nodes.high[node, state]
+        count, compared = list_actions(dynamics.vectors, dynamics.actions, box[0], box[1], listed, rivals)
+        work += size * compared
+        box_low, box_high = (hull[0], hull[1]) if count <= _MOST_RIVALS else (box[0], box[1])
         first, total = counts[1], 0.0
         for action in range(len(listed)):
             if not listed[action]:
                 continue
+            if count <= _MOST_RIVALS:
+                work += size * count**2
+                if not clip(dynamics.vectors, dynamics.actions, rivals[:count], action, box, part, hull):
+                    continue
             for after in range(size):
                 least[after] = most[after] = 0.0
                 for entry in range(pointers[action * size + after], pointers[action * size + after + 1]):
@@ -90,7 +100,7 @@ def expand(
                     edges.child[edge], edges.chance[edge] = _find(nodes, slots, counts, low, high), chance
                     total += chance
                     counts[1] += 1
-                    work += 100 * size
+                    work += 100 * size + 10 * (pointers[(action + 1) * size] - pointers[action * size])
         mass = nodes.mass[node]
         for edge in range(first, counts[1]):
             edges.chance[edge] /= total

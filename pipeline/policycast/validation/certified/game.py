@@ -1,7 +1,6 @@
 """The finite MDP on (node, state) pairs in which an adversary makes the graph's choices."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -25,14 +24,10 @@ class Game:
     states: Ints
     nodes: Ints  # by pair
     start: Floats
+    rounding: float  # bounds the relative error of a move's sum, and of the probabilities in it
 
     def __len__(self) -> int:
         return len(self.firsts)
-
-    @cached_property
-    def rounding(self) -> float:
-        """Bounds the relative error of a move's sum, and of the probabilities in it."""
-        return float((np.diff(self.matrix.indptr).max() + 8) * np.finfo(float).eps)
 
     def best(self, by_move: Floats) -> Floats:
         return np.maximum.reduceat(by_move, self.firsts)
@@ -87,7 +82,8 @@ def make_game(model: Model, choices: Choices, budget: Budget) -> Game:
     start = np.zeros(pairs)
     start[: np.count_nonzero(model.start)] = model.start[model.start > 0]
     pair_of = np.repeat(np.arange(pairs), widths)
-    return Game(matrix, np.cumsum(widths) - widths, pair_of, actions, states, nodes, start)
+    rounding = float((lengths.max() + 8) * np.finfo(float).eps)
+    return Game(matrix, np.cumsum(widths) - widths, pair_of, actions, states, nodes, start, rounding)
 
 
 def _entries(matrix: Sparse, rows: Ints, held: int) -> tuple[Ints, Ints, Floats]:
