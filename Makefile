@@ -10,6 +10,7 @@ VENV = .venv
 
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
+EXPERIMENTS = experiments/published_*.py experiments/compare_rules.py experiments/accuracy_against_size.py
 STAGES = $(RESULTS)/stages
 # A .pg file cannot start in a node that depends on the state, as an MDP's graph does.
 GRAPH = $(STAGES)/graph.$(if $(filter %.mdp %.MDP,$(MODEL)),toml,pg)
@@ -70,7 +71,7 @@ lint: $(INSTALLED) ## Check style and types
 	$(BIN)/mypy
 
 experiments: $(INSTALLED) ## Print published figures beside computed ones
-	@set -e; for script in experiments/published_*.py experiments/compare_rules.py; do $(BIN)/python $$script; done
+	@set -e; for script in $(EXPERIMENTS); do $(BIN)/python $$script; done
 
 bench: $(INSTALLED) ## Time every stage against a peer; SARSOP=path names a pomdpsol binary
 	@set -e; for script in experiments/bench_*.py; do $(BIN)/python $$script; done

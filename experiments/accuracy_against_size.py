@@ -7,8 +7,6 @@ import sys
 from pathlib import Path
 
 import policycast as pc
-from policycast.controllers.compression import compress
-from policycast.validation.certified import certify
 
 GAPS = (30, 10, 3, 1, 0.1, 1e-2, 1e-3, 1e-5)
 BUDGETS = (2, 3, 4, 5, 7, 10, 15)
@@ -26,7 +24,7 @@ for gap in GAPS:
     widths.add(solution.value.width)
     graph = pc.optimal_regions(model, solution.policy)
     chain = pc.joint_chain(model, graph)
-    life = certify(model, solution.policy, "failed", figures="mean", width=1e-4, time_limit=10).mean
+    life = pc.certify(model, solution.policy, "failed", figures="mean", width=1e-4, time_limit=10).mean
     print(
         f"| {len(solution.policy)} | {solution.value.width:.2g} | {len(graph)} "
         f"| {pc.total_cost(chain).mean:.4f} | {pc.first_passage(chain, 'failed').mean:.2f} "
@@ -36,6 +34,6 @@ for gap in GAPS:
 
 print("\n| Nodes | Cost | Above the optimum | Mean life | Failure within 20 years |\n|---|---|---|---|---|")
 for budget in BUDGETS:
-    chart = compress(model, graph, budget, "failed", within=20).after
+    chart = pc.compress(model, graph, budget, "failed", within=20).after
     excess = chart.value / solution.value.lower - 1
     print(f"| {chart.nodes} | {chart.value:.4f} | {excess:.3%} | {chart.mean:.1f} | {chart.within:.2%} |")

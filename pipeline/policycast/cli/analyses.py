@@ -90,7 +90,9 @@ class Analyses:
         return document
 
     def _discount(self, chain: Chain) -> float:
-        return 1.0 if self._totalling.undiscounted or self._totalling.until is not None else chain.discount
+        # A bare matrix has no actions, and a discount only if the user gave one.
+        stops = self._totalling.until is not None and bool(chain.labels.actions)
+        return 1.0 if self._totalling.undiscounted or stops else chain.discount
 
     def _recipes(self, chain: Chain, total: TotalCost | None) -> dict[str, Callable[[], object]]:
         extras, long_run = self._extras, chains.long_run(chain)

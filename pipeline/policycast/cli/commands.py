@@ -59,7 +59,7 @@ def graph(
         check_output(file, pipeline.inputs)
     pipeline.evaluate()
     if file is not None:
-        formats.write_controller(pipeline.controller, file, pipeline.model)
+        pipeline.write_graph(file)
     stages = pipeline.stages
     document = stages["graph"] | {name: stage for name, stage in stages.items() if name != "graph"}
     emit(document, joined(tables.stage_tables(stages), tables.wrote([file])), as_json)
@@ -147,7 +147,7 @@ def run(
         formats.write_policy(pipeline.policy, files["policy"])
     chain, summary = pipeline.evaluate(), pipeline.summary(question)
     if "graph" in files:
-        formats.write_controller(pipeline.controller, files["graph"], model)
+        pipeline.write_graph(files["graph"])
     analysis = Analyses(model.labels, question, Totalling(), Extras()).document(chain, summary, None)
     comparison = comparison_document(pipeline, question, sampling, None, effort, summary)
     document: Document = {

@@ -44,7 +44,7 @@ class Source:
 class Solving:
     gap: Annotated[float, _option("X", "Stop solving once the bounds are this close.")] = 1e-3
     time_limit: Annotated[float, _option("SECONDS", "Stop solving after this long; inf for never.")] = 60.0
-    memory_limit: Annotated[float, _option("GB", "Stop solving when its data reach this size.")] = 1.0
+    memory_limit: Annotated[float, _option("GB", "Stop solving when its data reach this size.")] = 2.0
     threads: Annotated[int, _option("N", "Threads for the solver.")] = 1
 
 

@@ -7,14 +7,15 @@ from functools import cached_property
 from typing import Any
 
 from policycast import solve
-from policycast.chains import Chain, TotalCost, joint_chain, total_cost
+from policycast.chains import Chain, TotalCost, best_start, joint_chain, total_cost
+from policycast.chains.joint import starts_by_state
 from policycast.cli import parsing
 from policycast.cli.description import load_model
 from policycast.cli.options import Building, Given, Method, Sampling, Solving, Source
 from policycast.cli.output import Document
 from policycast.cli.terminal import working
 from policycast.controllers import belief_grid, optimal_regions
-from policycast.formats import read_controller, read_policy
+from policycast.formats import check_controller_path, read_controller, read_policy, write_controller
 from policycast.studies.summary import NO_ANSWER, Question, Summary, exact_summary
 from policycast.validation import Simulation, simulate
 from policycast.validation.certified import Certificate, CertificateProgress, certify
@@ -26,7 +27,8 @@ from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy
 from policycast_solvers.solution import Progress, Solution
 
-_SHORTFALL = 0.01  # of the vectors' claim
+_SHORTFALL = 0.01  # of the value
+_MOST_PAIRS_CHECKED = 50_000  # of state and node; finding the best start solves for them all
 
 
 class Pipeline:
@@ -42,6 +44,8 @@ class Pipeline:
         self.model = model = load_model(source)
         self.given_policy = None if given.policy is None else read_policy(given.policy, model)
         self.given_graph = _given_graph(model, given)
+        if source.start is not None and self.given_graph is not None:
+            self.given_graph = _restarted(self.given_graph)
         self.stages: Document = {}  # what has run so far
         self._graph_seconds = 0.0
 
@@ -74,6 +78,7 @@ class Pipeline:
             "seconds": solution.seconds,
             "stopped": solution.stopped,
         }
+        _warn_of_wide_gap(solution, options.gap)
         if self.model.fully_observed:
             self.stages["solve"]["policy"] = _actions_by_state(self.model, solution.controller)
         return solution
@@ -94,6 +99,18 @@ class Pipeline:
             controller = build(self.model, policy, **self._graph_options)
         self._graph_seconds += time.perf_counter() - began
         return controller
+
+    def write_graph(self, file: str) -> None:
+        model, graph = self.model, self.controller
+        write_controller(graph, file, model)
+        is_checkable = model.discount < 1 and len(graph) * len(model.states) <= _MOST_PAIRS_CHECKED
+        if check_controller_path(file) == ".pg" and graph.start is not None and is_checkable:
+            own, best = graph.start.indices[0], best_start(model, graph)
+            if own != best:
+                _warn(
+                    f"the graph starts in node {own}, but {file} will start in node {best}, "
+                    "which costs no more; its forecasts may differ, and a .toml file keeps the start"
+                )
 
     def evaluate(self) -> Chain:
         return self._evaluated[0]
@@ -178,9 +195,7 @@ class Pipeline:
             else "did their solver stop before it converged?"
         )
         claim = f"the vectors claim a {self.model.values} of {claimed:.6g}"
-        warnings.warn(
-            f"{claim}, but the graph is worth {exact:.6g}; {cause}", PolicycastWarning, stacklevel=1
-        )
+        _warn(f"{claim}, but the graph is worth {exact:.6g}; {cause}")
 
 
 def _given_graph(model: Model, given: Given) -> Controller | None:
@@ -191,6 +206,31 @@ def _given_graph(model: Model, given: Given) -> Controller | None:
     if "=" in given.actions:
         return mdp_controller(model, parsing.pairs(given.actions, "--actions"))
     return mdp_controller(model, parsing.words(given.actions))
+
+
+def _restarted(graph: Controller) -> Controller:
+    """A graph of beliefs without its start, which was chosen for another belief."""
+    if graph.beliefs is None or starts_by_state(graph):
+        return graph
+    return Controller(
+        graph.actions, graph.links, nodes=graph.nodes, beliefs=graph.beliefs, method=graph.method
+    )
+
+
+def _warn_of_wide_gap(solution: Solution, asked: float) -> None:
+    value = solution.value
+    if (
+        solution.stopped == "gap"
+        and value.width > _SHORTFALL * max(abs(value.lower), abs(value.upper)) > 1e-13
+    ):
+        _warn(
+            f"the gap of {asked:g} is absolute, and large for a value between {value.lower:.3g} and "
+            f"{value.upper:.3g}; the policy may be poor, so give a smaller --gap"
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, PolicycastWarning, stacklevel=1)
 
 
 def _graph_options(building: Building) -> dict[str, object]:

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,11 +29,8 @@ from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy
 from policycast_solvers.solution import Interval
 
-_COARSEST = 100  # divisions; coarser grids can be wrong by a third
-_FINEST = 12_800
-_SETTLED = 0.002
+_EXCESS = 5e-4  # of the vectors' claim
 _CERTIFIED_WIDTH = 1e-4  # biases are shown to a hundredth of a percent
-_MOST_PAIRS = 50_000  # of state and node, in each grid that is tried unasked
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +94,8 @@ def compare(
 ) -> Comparison:
     """Forecast a policy by optimal regions, by a grid, and by simulating the exact belief, and certify it.
 
-    A method that cannot fit is skipped with its reason. Without `divisions`, the grid is refined until
-    its figures settle. `certify_time` is in seconds, and 0 leaves the certificate out. The other arguments
+    A method that cannot fit is skipped with its reason. Without `divisions`, the grid is the
+    finest that fits. `certify_time` is in seconds, and 0 leaves the certificate out. The other arguments
     are those of `simulate`.
     """
     question = Question(target, within, before)
@@ -171,45 +169,30 @@ def side_by_side(
 
 
 def grid_summary(model: Model, policy: AlphaPolicy, question: Question, divisions: int | None) -> Summary:
-    """The figures of one grid, or of the first that two doublings in a row have hardly changed."""
+    """The figures of one grid, or of the finest that fits, with what is known of its error."""
     if model.fully_observed:
         raise UndefinedError("the state is seen, so there are no beliefs to lay a grid over")
     if divisions is not None:
         return _graph_summary(model, lambda: belief_grid(model, policy, divisions=divisions), question)
-    began, limit = time.perf_counter(), max(1, _MOST_PAIRS // len(model.states))
-    changes: list[float] = []
-
-    def summary(count: int) -> Summary:
-        return _graph_summary(
-            model, lambda: belief_grid(model, policy, divisions=count, max_nodes=limit), question
-        )
-
-    divisions, finest = _COARSEST, summary(_COARSEST)
-    while divisions < _FINEST and not _settled(changes):
-        divisions *= 2
-        try:
-            coarser, finest = finest, summary(divisions)
-        except TooLargeError:
-            break
-        changes.append(_largest_change(coarser, finest))
-    if not changes:
-        verdict = "it may be too coarse, as no finer grid fits"
-    else:
-        verdict = f"the last doubling changed its figures by up to {changes[-1]:.2%}"
-        verdict = verdict if _settled(changes) else f"it has not settled, and {verdict}"
-    return dataclasses.replace(
-        finest, method=f"{finest.method}; {verdict}", seconds=time.perf_counter() - began
-    )
+    began, grid = time.perf_counter(), belief_grid(model, policy)
+    finest = _graph_summary(model, lambda: grid, question)
+    remarks = [finest.method]
+    with suppress(TooLargeError):  # the coarsest grid may have as many nodes
+        fewer = max(1, len(grid) * 2 // 3)
+        coarser = _graph_summary(model, lambda: belief_grid(model, policy, max_nodes=fewer), question)
+        remarks.append(f"a coarser grid differs by up to {_largest_change(coarser, finest):.2%}")
+    # Grids that round a slow drift away agree with each other, but cost more than the policy can.
+    claimed = policy.cost(model.start)
+    excess = _change(model.sign * finest.value.get("mean", model.sign * claimed), claimed)
+    if model.discount < 1 and excess > _EXCESS:
+        remarks.append(f"it may be too coarse, as it does {excess:.2%} worse than the vectors claim")
+    return dataclasses.replace(finest, method="; ".join(remarks), seconds=time.perf_counter() - began)
 
 
 def _graph_summary(model: Model, build: Callable[[], Controller], question: Question) -> Summary:
     began = time.perf_counter()
     summary = exact_summary(joint_chain(model, build()), question)
     return dataclasses.replace(summary, seconds=time.perf_counter() - began)
-
-
-def _settled(changes: list[float]) -> bool:
-    return len(changes) > 1 and max(changes[-2:]) <= _SETTLED
 
 
 def _largest_change(coarser: Summary, finer: Summary) -> float:
