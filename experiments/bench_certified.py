@@ -11,7 +11,6 @@ import numpy as np
 
 import k_out_of_n
 import policycast as pc
-from policycast.validation.certified import certify
 
 CASES = Path(__file__).parent / "cases"
 
@@ -32,12 +31,12 @@ def show(label, found, *names):
 
 def reference():
     for name in ("component", "monitored", "component-hard"):
-        show(name, certify(*load(name), "failed", within=20), "mean", "within")
+        show(name, pc.certify(*load(name), "failed", within=20), "mean", "within")
 
     model, policy = load("component")
     pc.simulate(model, policy, "failed", runs=100, horizon=0)
     began = time.process_time()
-    certify(model, policy, "failed", within=20)
+    pc.certify(model, policy, "failed", within=20)
     certified = time.process_time()
     mean = pc.simulate(model, policy, "failed", runs=200_000, horizon=0, jobs=1).passage.mean
     # The time of a simulation grows as the inverse square of its interval's width.
@@ -59,7 +58,7 @@ def sweep():
     for error in (0.05, 0.1):
         for failure_cost in (25, 50, 100, 200, 300, 500, 1000):
             model = monitored(failure_cost, error)
-            found = certify(model, pc.solve(model).policy, "failed", within=20, width=0.01)
+            found = pc.certify(model, pc.solve(model).policy, "failed", within=20, width=0.01)
             show(f"{failure_cost} | {error}", found, "mean", "within")
 
 
@@ -67,7 +66,7 @@ def systems():
     for name in ("1-of-2", "2-of-2", "1-of-3", "2-of-3", "3-of-3"):
         model = k_out_of_n.load(name)
         policy = pc.solve(model, time_limit=3).policy
-        found = certify(model, policy, "system.down", within=20, figures="mean,within,value")
+        found = pc.certify(model, policy, "system.down", within=20, figures="mean,within,value")
         show(f"{name} | {len(policy):,}", found, "mean", "within", "value")
 
 
