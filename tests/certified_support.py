@@ -97,9 +97,9 @@ def chain_figures(chain, target, rival, within):
         "probability": passage.probability,
         "within": passage.within(within),
         "before": pc.race(chain, target, rival).probability,
-        "share": averages.probability(target),
+        "rate": averages.probability(target),
         "value": pc.total_cost(chain).mean,
-        "rate": averages.cost_per_step,
+        "per_step": averages.per_step,
     }
 
 

@@ -147,7 +147,7 @@ def test_an_mdp_starts_by_state_and_keeps_to_its_allowed_actions():
     assert (chain.state_of.tolist(), chain.action_of.tolist()) == ([0, 1], [0, 1])
     close(first_passage(chain, "action:work").over([[1, 0], [0.5, 0.5], [0, 1]]).mean, [2, 1, 0])
     assert long_run(chain).sets == pytest.approx({"any": 1, "action:work": 1 / 3})
-    assert long_run(chain).cost_per_step == pytest.approx(1)
+    assert long_run(chain).per_step == pytest.approx(1)
     with pytest.raises(InputError, match="action 'wait' in state '1', which forbids it"):
         joint_chain(model, Controller([0], [[0, 0]]))
 

@@ -50,9 +50,9 @@ def test_the_monitored_component_reaches_a_thousandth(cases):
 
 
 def test_a_caller_chooses_the_figures_to_narrow(cases):
-    found = certify(*reference(cases, "monitored"), "failed", figures=["rate", "share"], width=0.01)
+    found = certify(*reference(cases, "monitored"), "failed", figures=["per_step", "rate"], width=0.01)
+    assert found.per_step.upper <= 1.01 * found.per_step.lower
     assert found.rate.upper <= 1.01 * found.rate.lower
-    assert found.share.upper <= 1.01 * found.share.lower
 
 
 def test_ctrl_c_and_the_time_limit_leave_valid_intervals(cases):
@@ -107,7 +107,7 @@ def test_a_target_that_may_be_missed_has_an_infinite_mean():
     assert found.mean == pc.Interval(math.inf, math.inf)
     assert found.within == pc.Interval(0, 0)
     assert 0.5 in found.probability
-    assert 0.5 in found.share
+    assert 0.5 in found.rate
     assert (found.value, found.stopped) == (None, "gap")
 
 
@@ -131,7 +131,7 @@ def test_ratios_that_run_off_in_both_directions():
             value += 0.5**step * math.comb(step, left) * min(chances)
     assert found.stopped == "gap"
     assert value in found.value
-    assert 0 in found.rate
+    assert 0 in found.per_step
 
 
 @pytest.mark.parametrize(

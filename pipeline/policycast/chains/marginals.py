@@ -60,7 +60,7 @@ class Marginals(Forecast[_Analysis]):
         return {name: self.probability(name) for name in names}
 
     @property
-    def cost_per_step(self) -> Figure:
+    def per_step(self) -> Figure:
         """The mean cost or reward of a step, undiscounted."""
         return self._figure(self._mean(step_costs(self._analysis.chain).expected))
 

@@ -144,7 +144,7 @@ def _by_state(text: str, labels: Labels, option: str) -> Floats:
 
 
 def _marginals(chain: Chain, law: Marginals[Any]) -> Document:
-    per_step = None if chain.step_costs is None else law.cost_per_step
+    per_step = None if chain.step_costs is None else law.per_step
     return {
         "states": law.states,
         "actions": law.actions,

@@ -50,10 +50,10 @@ def simulated(summary: Summary, simulation: Simulation) -> Document:
 
 
 def certified(certificate: Certificate) -> Document:
-    share = certificate.share and asdict(certificate.share)
+    share = certificate.rate and asdict(certificate.rate)
     return {
         **_intervals(certified_figures(certificate)),
-        "long_run": {"per_step": asdict(certificate.rate), "target": share},
+        "long_run": {"per_step": asdict(certificate.per_step), "target": share},
         **{name: getattr(certificate, name) for name in ("width", "stopped", "seconds", "nodes")},
         "exact": certificate.controller is not None,
     }

@@ -56,7 +56,7 @@ class Certifying(Solving):
     width: Annotated[float, _option("X", "Stop once the intervals are this narrow, relatively.")] = 1e-3
     figures: Annotated[
         str | None,
-        _option("NAME,...", "What to narrow: mean, probability, within, before, share, value or rate."),
+        _option("NAME,...", "What to narrow: mean, probability, within, before, rate, value or per_step."),
     ] = None
     write_graph: Annotated[
         str | None, _option("FILE", "If the bounds meet, write the exact graph (.toml or .json).")

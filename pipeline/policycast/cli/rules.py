@@ -44,5 +44,5 @@ def rule_entry(name: str, chain: chains.Chain, summary: Summary, question: Quest
     return {
         "name": name,
         **documents.figures(summary),
-        "long_run": {"per_step": long_run.cost_per_step, "target": share},
+        "long_run": {"per_step": long_run.per_step, "target": share},
     }

@@ -77,7 +77,7 @@ class Problem:
     def evaluate(self, controller: Controller) -> RiskPoint:
         chain = joint_chain(self.model, controller)
         average = long_run(chain)
-        value = average.cost_per_step if self.criterion == "average" else total_cost(chain).mean
+        value = average.per_step if self.criterion == "average" else total_cost(chain).mean
         if self.within is not None:
             risk = first_passage(chain, self.target).within(self.within)
         elif self.measure == "rate":

@@ -18,11 +18,11 @@ class Certificate:
         was shown to be certain, and both ends are if it was shown not to be.
     probability, within, before
         The probability of arriving at all, by step `within`, and before the rival.
-    share
+    rate
         The long-run share of steps in the target.
     value
         The expected discounted total in the model's own sense; `None` if the discount is 1.
-    rate
+    per_step
         The long-run cost or reward per step.
     width
         The greatest relative width among the figures that had to be narrowed.
@@ -41,9 +41,9 @@ class Certificate:
     probability: Interval | None
     within: Interval | None
     before: Interval | None
-    share: Interval | None
+    rate: Interval | None
     value: Interval | None
-    rate: Interval
+    per_step: Interval
     width: float
     stopped: Stop
     seconds: float

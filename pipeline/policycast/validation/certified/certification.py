@@ -53,7 +53,7 @@ def certify(
     figures
         The names of the figures that must reach `width`; the others are bounded on the last graph.
         The default is "mean", "probability", "within" and "before", as far as they are asked about.
-        Without a target it is "value", or "rate" if the discount is 1.
+        Without a target it is "value", or "per_step" if the discount is 1.
     width
         Stop once each of `figures` is at most this wide, relative to its end nearer 0.
     time_limit
@@ -81,8 +81,8 @@ def certify(
     with suppress(Stopped), finishing.running():
         work.finish(finishing)
     return Certificate(
-        **{name: work.bounds.get(name) for name in FIGURES if name != "rate"},
-        rate=work.bounds["rate"],
+        **{name: work.bounds.get(name) for name in FIGURES if name != "per_step"},
+        per_step=work.bounds["per_step"],
         width=work.width,
         stopped="gap" if work.width <= width else stopped,
         seconds=narrowing.seconds,

@@ -23,11 +23,11 @@ class ExactFigures:
         if name == "value":
             total = total_cost(self.chain)
             return _padded(total.mean, total.accuracy, self._cancelling / (1 - model.discount))
-        if name == "rate":
+        if name == "per_step":
             averages = long_run(self.chain)
-            return _padded(averages.cost_per_step, averages.accuracy, self._cancelling)
+            return _padded(averages.per_step, averages.accuracy, self._cancelling)
         assert target is not None
-        if name == "share":
+        if name == "rate":
             averages = long_run(self.chain)
             return _padded(averages.probability(target), averages.accuracy)
         if name == "before":

@@ -37,7 +37,7 @@ class BoundedFigures:
         for bound in (lower, upper):
             if bound.by_move is not None:
                 self._note_spread(bound.by_move)
-        sense = self._question.model.sign if name in ("value", "rate") else 1.0
+        sense = self._question.model.sign if name in ("value", "per_step") else 1.0
         return Interval.from_costs(-lower.value, upper.value, sense)
 
     def stakes(self, middles: Floats) -> Floats:
@@ -65,12 +65,12 @@ class BoundedFigures:
             return self._chance(hits, self._moves(question.before) if name == "before" else nowhere, sign)
         if name == "within":
             return adversary.within(hits, question.within or 0, sign)
-        if name == "share":
+        if name == "rate":
             return adversary.rate(np.where(hits, sign, 0.0))
         costs = sign * question.model.costs[self._game.actions, self._game.states]
         return (
             adversary.rate(costs)
-            if name == "rate"
+            if name == "per_step"
             else adversary.total(costs, nowhere, question.model.discount)
         )
 

@@ -16,8 +16,8 @@ _NEEDS = {
     "mean": "a target",
     "before": "a target and `before`",
     "value": "a discount below 1",
-    "share": "a target",
-    "rate": "",
+    "rate": "a target",
+    "per_step": "",
     "within": "a target and `within`",
 }
 FIGURES = tuple(_NEEDS)
@@ -47,12 +47,12 @@ class Question:
         model, chance = self.model, Interval(0.0, 1.0)
         least, most = float(model.costs.min()), float(model.costs.max())
         least, most = least - _ROUNDING * abs(least), most + _ROUNDING * abs(most)
-        bounds = {"rate": Interval.from_costs(least, most, model.sign)}
+        bounds = {"per_step": Interval.from_costs(least, most, model.sign)}
         if model.discount < 1:
             steps = 1 / (1 - model.discount)
             bounds["value"] = Interval.from_costs(least * steps, most * steps, model.sign)
         if self.target is not None:
-            bounds |= {"mean": Interval(0.0, math.inf), "probability": chance, "share": chance}
+            bounds |= {"mean": Interval(0.0, math.inf), "probability": chance, "rate": chance}
         if self.before is not None:
             bounds["before"] = chance
         if self.within is not None:
@@ -64,7 +64,7 @@ class Question:
         defined = self.plain_bounds()
         if figures is None:
             passage = [name for name in defined if name in _PASSAGE]
-            return passage or ["value" if "value" in defined else "rate"]
+            return passage or ["value" if "value" in defined else "per_step"]
         names = [part.strip() for part in figures.split(",")] if isinstance(figures, str) else list(figures)
         if not names:
             raise InputError("name at least one figure to narrow")
