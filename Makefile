@@ -63,7 +63,7 @@ $(STAGES)/.question: FORCE
 	@$(call remember,echo $(QUESTION))
 
 test: $(INSTALLED) ## Run the tests
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(INSTALLED) ## Check style and types
 	$(BIN)/ruff check .

@@ -104,7 +104,7 @@ class Budget:
         helpers = self.threads - 1 if count * work_each >= _LEAST_SHARED_WORK else 0
         size = max(1, int(_WORK_PER_CHUNK / (work_each + 1)))
         if helpers:
-            size = min(size, math.ceil(count / (4 * self.threads)))
+            size = min(size, count // (4 * self.threads) + 1)
         chunks = iter(range(0, count, size))
 
         def drain() -> float:
