@@ -92,13 +92,21 @@ def test_the_first_of_equal_vectors_wins():
     assert 20 in found.value
 
 
-def test_a_belief_on_a_tie_allows_both_actions():
-    model = blind([np.eye(2)] * 2, [0.5, 0.5], costs=[[1, 1], [2, 2]])
-    found = certify(model, pc.AlphaPolicy([[0, 1], [1, 0]], [0, 1]), "action:1")
+@pytest.mark.parametrize(("start", "second"), [([0.5, 0.5], [1, 0]), ([0.3, 0.7], [5, 0])])
+def test_a_constant_belief_is_settled_exactly_even_on_a_tie(start, second):
+    model = blind([np.eye(2)] * 2, start, costs=[[1, 1], [2, 2]])
+    found = certify(model, pc.AlphaPolicy([[0, 1], second], [0, 1]), "action:1")
+    assert found.controller.actions.tolist() == [0]
+    assert found.mean == pc.Interval(math.inf, math.inf)
+    assert (found.value.lower, found.value.upper) == pytest.approx((10, 10))
+
+
+def test_a_tie_among_endless_beliefs_allows_both_actions():
+    model = blind([[[0.9, 0.1], [0, 1]]] * 2, [0.5, 0.5], costs=[[1, 1], [2, 2]])
+    found = certify(model, pc.AlphaPolicy([[1, 0], [0, 1]], [0, 1]), "action:1")
     assert found.stopped == "precision"
     assert found.controller is None
     assert (found.mean.lower, found.mean.upper) == (0, math.inf)
-    assert (found.value.lower, found.value.upper) == pytest.approx((10, 20))
 
 
 def test_a_target_that_may_be_missed_has_an_infinite_mean():

@@ -28,7 +28,7 @@ class Certificate:
         The greatest relative width among the figures that had to be narrowed.
     stopped
         "gap" if they reached the width. Otherwise "time", "memory", "interrupted", or "precision" when
-        no finer lattice would help, as when a belief lies on a tie between actions.
+        no finer lattice would help, as when a belief lies on a tie or the filter never forgets.
     seconds
         Time spent, without compiling.
     nodes

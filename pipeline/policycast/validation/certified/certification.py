@@ -11,6 +11,7 @@ from policycast.validation.certified.choices import Choices, merged_choices
 from policycast.validation.certified.enclosures import Encloser, Enclosures
 from policycast.validation.certified.exact import ExactFigures
 from policycast.validation.certified.figures import BoundedFigures
+from policycast.validation.certified.finite import finite_graph
 from policycast.validation.certified.question import FIGURES, Question
 from policycast_solvers.arrays import check_positive
 from policycast_solvers.budget import Budget, Stopped
@@ -132,7 +133,8 @@ class _Certification:
                 return "gap"
             refined, lost = encloser.refine(graph, bounded.stakes(graph.middles))
             if not refined and not graph.lost.any():
-                return "precision"
+                exact = finite_graph(model, policy, budget)
+                return "precision" if exact is None else self._settle(exact, len(exact), budget)
             if not refined and limit == encloser.most_nodes:
                 return "memory"
             limit = int(limit * (1.5 + 2 * lost)) if graph.lost.any() else max(limit, 3 * len(graph))

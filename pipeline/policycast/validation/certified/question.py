@@ -65,6 +65,8 @@ class Question:
         if figures is None:
             passage = [name for name in defined if name in _PASSAGE]
             return passage or ["value" if "value" in defined else "per_step"]
+        if not isinstance(figures, Iterable):
+            raise InputError(f"the figures must be names, not {figures!r}")
         names = [part.strip() for part in figures.split(",")] if isinstance(figures, str) else list(figures)
         if not names:
             raise InputError("name at least one figure to narrow")

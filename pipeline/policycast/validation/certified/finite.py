@@ -1,0 +1,72 @@
+"""The policy's own graph, in exact arithmetic, where it meets only a few beliefs.
+
+Boxes cannot settle a belief that lies on a tie, or one that recurs without being forgotten: each rounding
+widens its box a little more.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import TypeAlias
+
+import numpy as np
+
+from policycast_solvers.arrays import Sparse
+from policycast_solvers.budget import Budget
+from policycast_solvers.controller import Controller
+from policycast_solvers.model import Model
+from policycast_solvers.policy import AlphaPolicy
+
+_Belief: TypeAlias = tuple[tuple[int, Fraction], ...]  # the possible states in order, with their chances
+
+_MOST_BELIEFS = 200
+_MOST_BITS = 2000  # a belief with longer numbers is on a path that does not recur
+
+
+def finite_graph(model: Model, policy: AlphaPolicy, budget: Budget) -> Controller | None:
+    """A node for each reachable belief, or `None` if there are many."""
+    start = _normalised({state: Fraction(chance) for state, chance in enumerate(model.start) if chance})
+    beliefs, numbers, actions = [start], {start: 0}, []
+    successors = np.full((_MOST_BELIEFS, len(model.observations)), -1)
+    for node, belief in enumerate(beliefs):
+        actions.append(_action(policy, belief, budget))
+        for observation, after in _updates(model, belief, actions[-1], budget):
+            if after not in numbers:
+                bits = max(chance.denominator.bit_length() for _, chance in after)
+                if len(beliefs) == _MOST_BELIEFS or bits > _MOST_BITS:
+                    return None
+                numbers[after] = len(beliefs)
+                beliefs.append(after)
+            successors[node, observation] = numbers[after]
+    return Controller(actions, successors[: len(beliefs)], start=0, method="the policy's own beliefs")
+
+
+def _action(policy: AlphaPolicy, belief: _Belief, budget: Budget) -> int:
+    costs = []
+    for vector in policy.vectors:
+        budget.spend(0)
+        costs.append(sum(chance * Fraction(vector[state]) for state, chance in belief))
+    return int(policy.actions[costs.index(min(costs))])
+
+
+def _updates(model: Model, belief: _Belief, action: int, budget: Budget) -> Iterator[tuple[int, _Belief]]:
+    predicted: dict[int, Fraction] = defaultdict(Fraction)
+    for state, chance in belief:
+        budget.spend(0)
+        for after, move in _row(model.transitions[action], state):
+            predicted[after] += chance * move
+    joint: dict[int, dict[int, Fraction]] = defaultdict(dict)
+    for after, chance in predicted.items():
+        for observation, sight in _row(model.emissions[action], after):
+            joint[observation][after] = chance * sight
+    return ((observation, _normalised(weights)) for observation, weights in joint.items())
+
+
+def _row(matrix: Sparse, row: int) -> Iterator[tuple[int, Fraction]]:
+    entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    return zip(matrix.indices[entries].tolist(), map(Fraction, matrix.data[entries].tolist()), strict=True)
+
+
+def _normalised(weights: dict[int, Fraction]) -> _Belief:
+    total = sum(weights.values())
+    return tuple((state, weights[state] / total) for state in sorted(weights))
