@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from policycast_solvers.arrays import SMALLEST_FLOAT, Mask, Sparse
-from policycast_solvers.linear import Accuracy, Solved, System, can_reach
+from policycast_solvers.linear import Accuracy, Solved, System
+from policycast_solvers.linear.graph import distances, reversed_pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +19,18 @@ class Arrival:
     avoiding: Mask | None = None
 
     @cached_property
-    def hopeless(self) -> Mask:
-        return ~can_reach(self.matrix, self.target, self.avoiding)
+    def _settled(self) -> tuple[Mask, Mask]:
+        backwards = reversed_pattern(self.matrix)  # costs more than both searches
+        hopeless = distances(backwards, self.target, self.avoiding) < 0
+        return hopeless, distances(backwards, hopeless, avoiding=self.target) < 0
 
-    @cached_property
+    @property
+    def hopeless(self) -> Mask:
+        return self._settled[0]
+
+    @property
     def certain(self) -> Mask:
-        return ~can_reach(self.matrix, self.hopeless, avoiding=self.target)
+        return self._settled[1]
 
     @cached_property
     def doubtful(self) -> Mask:
