@@ -21,7 +21,7 @@ from policycast_solvers.arrays import (
 from policycast_solvers.distributions import RowChecker
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Names
-from policycast_solvers.model import Model
+from policycast_solvers.model import Model, check_model
 
 Locator: TypeAlias = Callable[[Floats], Sparse]  # beliefs, one per row -> weights on nodes
 
@@ -122,6 +122,7 @@ class Controller:
 
 def check_controller(model: Model, controller: Controller) -> None:
     """Refuse a controller that was made for another model."""
+    check_model(model)
     if not isinstance(controller, Controller):
         raise InputError(
             f"expected a Controller, but got {type(controller).__name__}; "

@@ -189,6 +189,12 @@ class Model:
         return parts
 
 
+def check_model(model: Model) -> None:
+    """Refuse anything else, such as a path or swapped arguments."""
+    if not isinstance(model, Model):
+        raise InputError(f"expected a Model, but got {type(model).__name__}")
+
+
 def checked_discount(discount: float) -> float:
     """The discount as a float in [0, 1]."""
     number = as_floats(discount, "the discount")

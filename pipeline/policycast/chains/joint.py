@@ -36,7 +36,7 @@ def joint_chain(model: Model, controller: Controller, *, whole: bool = False) ->
         a forbidden action are left out. If an MDP's graph has a start for each state, these are the
         pairs that any state can reach.
     """
-    check_inputs(model, controller)
+    check_controller(model, controller)
     start = pair_weights(model, controller, model.start[None], first_nodes(model, controller))
     seeds = start.indices
     if whole and controller.start is not None and controller.start.shape[0] > 1:
@@ -55,22 +55,16 @@ def joint_chain(model: Model, controller: Controller, *, whole: bool = False) ->
 
 def node_values(model: Model, controller: Controller) -> Floats:
     """The exact discounted value by (node, state), in the model's own sense."""
-    check_inputs(model, controller)
+    check_controller(model, controller)
     require_discount(model.discount, "the value of a graph's nodes")
     return _node_values(model, controller, np.arange(len(model.states)), "")
 
 
 def best_start(model: Model, controller: Controller, belief: ArrayInput | None = None) -> int:
     """The node whose exact value is best at a belief, by default the model's start. Ties go to the first."""
-    check_inputs(model, controller)
+    check_controller(model, controller)
     checked = model.start if belief is None else as_belief(belief, model.states)
     return int(_best_nodes(model, controller, checked[None])[0])
-
-
-def check_inputs(model: Model, controller: Controller) -> None:
-    if not isinstance(model, Model):
-        raise InputError(f"expected a Model, but got {type(model).__name__}")
-    check_controller(model, controller)
 
 
 def first_nodes(model: Model, controller: Controller) -> Sparse:

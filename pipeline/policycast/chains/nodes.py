@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from policycast.chains.joint import check_inputs, first_nodes
+from policycast.chains.joint import first_nodes
 from policycast_solvers.arrays import Floats, Mask, Sparse, entry_rows
 from policycast_solvers.chain import Chain, ChainCosts, controlled_chain
-from policycast_solvers.controller import Controller
+from policycast_solvers.controller import Controller, check_controller
 from policycast_solvers.distributions import as_beliefs
 from policycast_solvers.errors import InputError
 from policycast_solvers.linear import can_reach, distances
@@ -24,7 +24,7 @@ def node_chain(model: Model, controller: Controller, *, whole: bool = False) -> 
     whole
         Keep every node, not only those that the start can reach.
     """
-    check_inputs(model, controller)
+    check_controller(model, controller)
     if controller.beliefs is None or model.fully_observed:
         raise InputError(
             "a chain on nodes alone needs a POMDP and the belief of each node, as belief_grid and "

@@ -9,7 +9,7 @@ from policycast.controllers.grid_walk import GridWalk, Limits
 from policycast.controllers.lattice import divisions_within
 from policycast.controllers.layouts import Layout, given_layout, regular_layout, two_level_layout
 from policycast.controllers.observed import observed_graph
-from policycast.controllers.options import check_choice, check_problem
+from policycast.controllers.options import check_choice
 from policycast.controllers.search import VectorSearch
 from policycast.controllers.signals import Signals
 from policycast_solvers.arrays import ArrayInput, as_count, as_floats
@@ -17,7 +17,7 @@ from policycast_solvers.controller import Controller
 from policycast_solvers.distributions import as_beliefs
 from policycast_solvers.errors import InputError, TooLargeError
 from policycast_solvers.model import Model
-from policycast_solvers.policy import AlphaPolicy
+from policycast_solvers.policy import AlphaPolicy, check_policy
 
 Successor: TypeAlias = Literal["nearest", "spread", "freudenthal"]
 
@@ -66,7 +66,7 @@ def belief_grid(
         A larger graph raises `TooLargeError`, and the default grid is refined until it would be larger.
         Without it a graph that would take long to explore is refused too.
     """
-    check_problem(model, policy)
+    check_policy(model, policy)
     _check_options(divisions, points, successor, length_scale)
     if max_nodes is not None:
         max_nodes = as_count(max_nodes, "max_nodes", 1)

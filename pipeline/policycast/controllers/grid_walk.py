@@ -8,9 +8,9 @@ from scipy.spatial import KDTree
 
 from policycast.controllers.faces import next_beliefs
 from policycast.controllers.layouts import Layout, Rule, weights_among
-from policycast.controllers.options import counted
 from policycast.controllers.search import VectorSearch
 from policycast.controllers.signals import Signals
+from policycast.formats.words import counted
 from policycast_solvers.arrays import Floats, Ints, Sparse, grown, one_hot
 from policycast_solvers.controller import Controller
 

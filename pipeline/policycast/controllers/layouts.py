@@ -9,7 +9,7 @@ from scipy import sparse
 from policycast.controllers.faces import Faces
 from policycast.controllers.lattice import Lattice, lattice_size
 from policycast.controllers.neighbours import Neighbours, typical_spacing
-from policycast.controllers.options import counted
+from policycast.formats.words import counted
 from policycast_solvers.arrays import Floats, Ints, Mask, Sparse, one_hot
 from policycast_solvers.errors import InputError, TooLargeError
 

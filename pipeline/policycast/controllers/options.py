@@ -1,20 +1,8 @@
-"""Checks and wording that the graph builders share."""
+"""Checks an option that takes one of a few words."""
 
 from collections.abc import Sequence
 
-from policycast.formats.words import counted
 from policycast_solvers.errors import InputError
-from policycast_solvers.model import Model
-from policycast_solvers.policy import AlphaPolicy, check_policy
-
-__all__ = ["check_choice", "check_problem", "counted"]
-
-
-def check_problem(model: Model, policy: AlphaPolicy) -> None:
-    """Refuse anything but a model and a policy that fits it."""
-    if not isinstance(model, Model):
-        raise InputError(f"expected a Model, but got {type(model).__name__}")
-    check_policy(model, policy)
 
 
 def check_choice(given: object, choices: Sequence[str], option: str) -> None:

@@ -12,14 +12,15 @@ from policycast.controllers.lattice import Lattice, divisions_within
 from policycast.controllers.locators import FaceLocator, RegionLocator, VectorLocator
 from policycast.controllers.observed import observed_graph
 from policycast.controllers.occupancy import RegionGraph, occupancy
-from policycast.controllers.options import check_choice, check_problem, counted
+from policycast.controllers.options import check_choice
 from policycast.controllers.signals import Signals
 from policycast.controllers.visited import visited_graph
+from policycast.formats.words import counted
 from policycast_solvers.arrays import Floats, Ints, as_count, one_hot
 from policycast_solvers.controller import Controller
 from policycast_solvers.errors import TooLargeError
 from policycast_solvers.model import Model
-from policycast_solvers.policy import AlphaPolicy, best_vectors
+from policycast_solvers.policy import AlphaPolicy, best_vectors, check_policy
 
 Centre: TypeAlias = Literal["auto", "chebyshev", "gravity", "visited"]
 
@@ -59,7 +60,7 @@ def optimal_regions(
     lp
         What finds Chebyshev centres: "fast", a compiled dual simplex, or "cvxpy".
     """
-    check_problem(model, policy)
+    check_policy(model, policy)
     check_choice(centre, get_args(Centre), "centre")
     check_choice(lp, get_args(LpSolver), "lp")
     if max_nodes is not None:

@@ -6,14 +6,13 @@ from typing import Literal
 import numpy as np
 
 from policycast.chains import Chain, first_passage, joint_chain, long_run, total_cost
-from policycast.chains.joint import check_inputs
 from policycast.controllers.compression.plans import Plan
 from policycast.controllers.compression.search import Search
-from policycast.controllers.options import counted
 from policycast.controllers.signals import Signals
+from policycast.formats.words import counted
 from policycast_solvers.arrays import as_count, check_positive
 from policycast_solvers.budget import Budget
-from policycast_solvers.controller import Controller
+from policycast_solvers.controller import Controller, check_controller
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Target
 from policycast_solvers.model import Model, require_discount
@@ -84,7 +83,7 @@ def compress(
     seed
         The same seed gives the same graph, unless time runs out.
     """
-    check_inputs(model, controller)
+    check_controller(model, controller)
     check_compression(model, max_nodes, time_limit, seed)
     if target is not None:
         model.labels.resolve(target)

@@ -16,7 +16,7 @@ from policycast.validation.certified.question import FIGURES, Question
 from policycast_solvers.arrays import check_positive
 from policycast_solvers.budget import Budget, Stopped
 from policycast_solvers.controller import Controller
-from policycast_solvers.errors import InputError, PrecisionError, TooLargeError
+from policycast_solvers.errors import PrecisionError, TooLargeError
 from policycast_solvers.labels import Target
 from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy, check_policy
@@ -62,8 +62,6 @@ def certify(
     progress
         Called after each round.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"expected a Model, but got {type(model).__name__}")
     check_policy(model, policy)
     check_positive(width, "the width")
     check_positive(time_limit, "the time limit")
