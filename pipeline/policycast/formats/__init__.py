@@ -10,8 +10,7 @@ from policycast.formats.files import (
 )
 from policycast.formats.graphs import read_controller, write_controller
 from policycast.formats.matrices import read_matrix
-from policycast.formats.model_reader import read_model
-from policycast.formats.model_writer import write_model
+from policycast.formats.models import read_model, write_model
 from policycast.formats.policies import read_policy, write_policy
 
 __all__ = [

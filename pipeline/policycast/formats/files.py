@@ -1,6 +1,7 @@
 """The one way in for users' text, and the one way out for results."""
 
 import codecs
+import io
 import os
 import re
 import secrets
@@ -9,12 +10,13 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TextIO, TypeAlias
+from typing import BinaryIO, TextIO, TypeAlias
 
-from policycast_solvers.errors import InputError, PolicycastWarning
+from policycast_solvers.errors import InputError, PolicycastWarning, TooLargeError
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
+MAX_FILE_BYTES = 1 << 30
 MODEL_SUFFIXES = (".pomdp", ".mdp")
 POLICY_SUFFIXES = (".alpha", ".policy", ".policyx")
 CONTROLLER_SUFFIXES = (".pg", ".toml", ".json")
@@ -34,11 +36,13 @@ _ASIDE = re.compile(rb"#.*|^%.*|<Policy\b.*")
 
 
 def read_bytes(path: FilePath) -> bytes:
+    """The content of a user's file, whose size is checked first."""
     file = as_path(path)
     try:
         if file.is_dir():
             raise InputError(f"{file} is a folder, not a file")
-        return file.read_bytes()
+        _check_size(file, file.stat().st_size)
+        return file.read_bytes() if file.is_file() else _drain(file)
     except FileNotFoundError:
         raise InputError(f"{file}: no such file") from None
     except OSError as error:
@@ -77,12 +81,23 @@ def read_text(path: FilePath) -> str:
 @contextmanager
 def atomic_write(path: FilePath) -> Iterator[TextIO]:
     """A UTF-8 stream that replaces `path` only once it is whole. Parent folders are created."""
+    with atomic_write_bytes(path) as binary:
+        stream = io.TextIOWrapper(binary, encoding="utf-8", newline="\n")
+        try:
+            yield stream
+        finally:
+            stream.detach()  # flushes, and leaves the file open
+
+
+@contextmanager
+def atomic_write_bytes(path: FilePath) -> Iterator[BinaryIO]:
+    """The binary twin of `atomic_write`."""
     check_writable(path)
     file = as_path(path)
     try:
         # Renaming over a pipe or a device such as /dev/null would destroy it.
         special = file.exists() and not file.is_file()
-        with file.open("w", encoding="utf-8", newline="\n") if special else _replacing(file) as stream:
+        with file.open("wb") if special else _replacing(file) as stream:
             yield stream
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror or error}") from error
@@ -131,6 +146,21 @@ def known_suffix(path: FilePath, known: Sequence[str], what: str) -> str:
     return suffix
 
 
+def _check_size(file: Path, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise TooLargeError(f"{file} is too large: the limit for a file is {MAX_FILE_BYTES:,} bytes")
+
+
+def _drain(pipe: Path) -> bytes:
+    """A pipe or a device states no size, and may never end."""
+    data = bytearray()
+    with pipe.open("rb") as stream:
+        while piece := stream.read(1 << 20):
+            data += piece
+            _check_size(pipe, len(data))
+    return bytes(data)
+
+
 def _decode(data: bytes) -> tuple[str, int | None]:
     """The text, and the first line whose meaning rests on a guess at its code page."""
     for mark, encoding in _MARKS:
@@ -174,13 +204,13 @@ def _obstacle(file: Path, names_folder: bool) -> str | None:
 
 
 @contextmanager
-def _replacing(file: Path) -> Iterator[TextIO]:
+def _replacing(file: Path) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(file))
     target.parent.mkdir(parents=True, exist_ok=True)
     # Not `tempfile`, whose files only their owner may read.
     draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(6)}.tmp")
     try:
-        with draft.open("x", encoding="utf-8", newline="\n") as stream:
+        with draft.open("xb") as stream:
             if target.exists():
                 with suppress(OSError):  # some file systems have no permissions
                     shutil.copymode(target, draft)

@@ -1,16 +1,14 @@
 """Reads a model from a Cassandra `.pomdp` or `.mdp` file."""
 
 import dataclasses
-import os
 
 import numpy as np
 
-from policycast.examples import example_builder
-from policycast.formats.entries import MAX_ENTRIES, read_tables
-from policycast.formats.files import POLICY_SUFFIXES, FilePath, as_path, read_text
-from policycast.formats.headers import Headers, read_headers
-from policycast.formats.statements import Source
-from policycast.formats.wildcards import WildcardTable
+from policycast.formats.cassandra.entries import MAX_ENTRIES, read_tables
+from policycast.formats.cassandra.headers import Headers, read_headers
+from policycast.formats.cassandra.statements import Source
+from policycast.formats.cassandra.wildcards import WildcardTable
+from policycast.formats.files import FilePath, read_text
 from policycast.formats.words import place
 from policycast_solvers.arrays import Sparse
 from policycast_solvers.costs import CostRule
@@ -18,38 +16,15 @@ from policycast_solvers.distributions import DistributionError, RowFault
 from policycast_solvers.errors import InputError, TooLargeError
 from policycast_solvers.model import Model
 
-EXAMPLE_PREFIX = "example:"
 _MOST_MISSING_ROWS = 100_000
-_WANTED = "give the model as a Cassandra .pomdp or .mdp file"
-_UNSUPPORTED = {
-    ".toml": "TOML",
-    ".json": "JSON",
-    **dict.fromkeys((".xlsx", ".xlsm", ".xls", ".ods"), "a workbook"),
-    **dict.fromkeys((".npy", ".npz", ".mat"), "a file of arrays"),
-    **dict.fromkeys((".csv", ".tsv", ".mtx"), "a bare matrix"),
-    **dict.fromkeys((*POLICY_SUFFIXES, ".pg"), "a policy file"),
-}
 
 
-def read_model(path: FilePath, *, discount: float | None = None) -> Model:
-    """Read a Cassandra `.pomdp` or `.mdp` file, or the bundled model `"example:NAME"`.
-
-    Parameters
-    ----------
-    path
-        The file. Its content decides what it is: without `observations:` it is an MDP.
-    discount
-        Replaces the file's discount. A file that states none needs it.
-    """
-    if isinstance(path, str | os.PathLike) and os.fspath(path).startswith(EXAMPLE_PREFIX):
-        model = example_builder(os.fspath(path).removeprefix(EXAMPLE_PREFIX))()
-        return model if discount is None else model.with_discount(discount)
-    if kind := _UNSUPPORTED.get(as_path(path).suffix.lower()):
-        raise InputError(f"{path}: a model cannot be read from {kind}; {_WANTED}")
+def read_cassandra(path: FilePath, *, discount: float | None = None) -> Model:
+    """Without `observations:` the model is an MDP, whatever the extension. `discount` replaces the file's."""
     text = read_text(path)
     if text.lstrip().startswith("<"):
         found = "POMDPX, which is not supported" if "<pomdpx" in text else "XML, not a model"
-        raise InputError(f"{path} is {found}; {_WANTED}")
+        raise InputError(f"{path} is {found}; give the model as a Cassandra .pomdp or .mdp file")
     source = Source(path, text)
     headers = read_headers(source, discount)
     tables = read_tables(source, headers)

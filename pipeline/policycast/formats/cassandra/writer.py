@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from policycast.formats.files import FilePath, atomic_write, check_model_path
-from policycast.formats.statements import ENTRIES, HEADERS
+from policycast.formats.cassandra.statements import ENTRIES, HEADERS
+from policycast.formats.files import FilePath, atomic_write, known_suffix
 from policycast_solvers.arrays import Floats, Sparse, entry_rows
 from policycast_solvers.errors import InputError, PolicycastWarning
 from policycast_solvers.labels import Names
@@ -32,23 +32,9 @@ _LEGAL_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 _ZEROS_PER_CELL = 10
 
 
-def write_model(model: Model, path: FilePath, *, values: Values | None = None) -> None:
-    """Write a `.pomdp` or `.mdp` file, losing no digit.
-
-    Names that the format forbids are respelt, with a warning. Named sets and the default target
-    are left out.
-
-    Parameters
-    ----------
-    values
-        "cost" or "reward"; by default the model's own sense. SARSOP maximises whatever it is
-        given, so it needs "reward", which negates costs.
-    """
-    if not isinstance(model, Model):
-        raise InputError(f"expected a Model to write, but got {type(model).__name__}")
-    if values not in (None, "cost", "reward"):
-        raise InputError(f"values must be 'cost' or 'reward', not {values!r}")
-    observed = check_model_path(path) == ".pomdp"
+def write_cassandra(model: Model, path: FilePath, *, values: Values | None = None) -> None:
+    """Write a `.pomdp` or `.mdp` file, in the model's own sense unless `values` says otherwise."""
+    observed = known_suffix(path, (".pomdp", ".mdp"), "model") == ".pomdp"
     if obstacle := _obstacle(model, observed):
         raise InputError(f"cannot write {path}: {obstacle}")
     writer = _Writer(model, values or model.values, observed)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from policycast.formats.statements import HEADERS, STARTS, Source, Statement
+from policycast.formats.cassandra.statements import HEADERS, STARTS, Source, Statement
 from policycast.formats.words import (
     WordError,
     as_number,

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from policycast.formats.headers import Axis, Headers
-from policycast.formats.statements import ENTRIES, Source, Statement
-from policycast.formats.wildcards import ANY, WildcardTable
+from policycast.formats.cassandra.headers import Axis, Headers
+from policycast.formats.cassandra.statements import ENTRIES, Source, Statement
+from policycast.formats.cassandra.wildcards import ANY, WildcardTable
 from policycast.formats.words import (
     WordError,
     as_number,
