@@ -1,13 +1,16 @@
-"""The cells of delimited text, as people and spreadsheets save it."""
+"""Grids of cells, as people and spreadsheets save them: from delimited text here, or from a sheet."""
 
 import csv
 import re
-from contextlib import suppress
-from decimal import Decimal
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from policycast.formats.files import FilePath, read_text
-from policycast.formats.words import WordError, as_number, fault, quoted
+from policycast.formats.words import counted, fault, place
+from policycast_solvers.errors import InputError, list_faults
 
 # A comma comes last, as it is the decimal mark of many files that use one of the others.
 _DELIMITERS = "\t;|,"
@@ -21,8 +24,68 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_rows(path: FilePath) -> list[Row]:
-    """The rows that hold anything, with their cells trimmed. A line that starts with `# ` is a comment."""
+@dataclass(frozen=True)
+class Grid:
+    """The rows that hold anything, with their cells trimmed, and where each cell came from."""
+
+    source: str  # the file, and the sheet if it is one
+    rows: list[Row]
+    delimiter: str | None = None  # None for a sheet
+    columns: Sequence[int] = range(2**31)  # in the source, from 0
+
+    def place(self, line: int, column: int | None = None) -> str:
+        """Words for a row, or for its cell at this position."""
+        if column is None:
+            return place(self.source, line) if self.delimiter else f"{self.source}, row {line}"
+        if self.delimiter:
+            return f"{place(self.source, line)}, column {self.columns[column] + 1}"
+        return f"{self.source}, cell {cell_name(line, self.columns[column])}"
+
+    def without_captions(self, is_caption: Callable[[str], bool]) -> "Grid":
+        """Drop a title above the table and notes below it: rows that hold one cell, of text."""
+
+        def is_lone(row: Row) -> bool:
+            filled = [cell for cell in row.cells if cell]
+            return len(filled) == 1 and is_caption(filled[0])
+
+        first = next((at for at, row in enumerate(self.rows) if not is_lone(row)), len(self.rows))
+        rows = self.rows[first:]
+        # A name from the header, alone, is a row left empty and not a note.
+        while rows and is_lone(rows[-1]) and "".join(rows[-1].cells) not in rows[0].cells:
+            rows.pop()
+        return replace(self, rows=rows)
+
+    def rectangle(self, is_header: Callable[[list[str]], bool]) -> "Grid":
+        """Make the rows one length. A header may lack its corner, as R and pandas leave it out."""
+        rows = list(self.rows)
+        if not rows:
+            raise InputError(f"{self.source} holds no table of numbers")
+        width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
+        if len(rows[0].cells) == width - 1 and is_header(rows[0].cells):
+            rows[0] = Row(rows[0].line, ["", *rows[0].cells])
+        # A row may stop short only of columns that are empty throughout.
+        used = width
+        while used and not any(any(row.cells[used - 1 : used]) for row in rows):
+            used -= 1
+        faults = [
+            f"{self.place(line)}: this row has {counted(len(cells), 'cell')}, but others have {width}"
+            for line, cells in rows
+            if len(cells) < used or any(cells[width:])
+        ]
+        if faults:
+            raise InputError(list_faults(faults))
+        rows = [Row(line, (cells + [""] * (width - len(cells)))[:width]) for line, cells in rows]
+        return replace(self, rows=rows)
+
+    def without_empty_columns(self) -> "Grid":
+        """Of a rectangle."""
+        kept = [at for at in range(len(self.rows[0].cells)) if any(row.cells[at] for row in self.rows)]
+        rows = [Row(line, [cells[at] for at in kept]) for line, cells in self.rows]
+        return replace(self, rows=rows, columns=[self.columns[at] for at in kept])
+
+
+def read_grid(path: FilePath) -> Grid:
+    """The cells of delimited text. A line that starts with `# ` is a comment."""
     text = read_text(path)
     if declared := _DECLARED.match(text):
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
@@ -42,21 +105,21 @@ def read_rows(path: FilePath) -> list[Row]:
         raise fault(
             path, line, f"the row cannot be split into cells ({error}); is a quote left open?"
         ) from None
-    return rows
+    return Grid(str(path), rows, delimiter)
 
 
-def cell_probability(cell: str) -> float:
-    """A number, a percentage or a fraction. An empty cell is 0.
+def cell_name(line: int, column: int) -> str:
+    """Such as `B3`, for a column counted from 0."""
+    letters = ""
+    while column >= 0:
+        letters = chr(ord("A") + column % 26) + letters
+        column = column // 26 - 1
+    return f"{letters}{line}"
 
-    No probability reaches a thousand, so a comma can only be the decimal mark.
-    """
-    word = cell.replace(",", ".")
-    with suppress(WordError, ArithmeticError):
-        if word.endswith("%"):
-            return float(Decimal(repr(as_number(word[:-1]))).scaleb(-2))
-        above, slash, below = word.partition("/")
-        return as_number(above) / as_number(below) if slash else as_number(word or "0")
-    raise WordError(f"expected a probability, but found {quoted(cell)}")
+
+def folded(label: str) -> str:
+    """What is left of a label once letter case, spacing and the encoding of accents are ignored."""
+    return " ".join(unicodedata.normalize("NFC", label).casefold().split())
 
 
 def _delimiter(lines: list[str]) -> str:

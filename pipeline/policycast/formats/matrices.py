@@ -39,9 +39,8 @@ def read_matrix(path: FilePath) -> tuple[Sparse, Names | None]:
 
     def describe(row: int) -> str:
         line = found.line(row)
-        return (
-            f"{place(path, line) if line else path}: the row of state {names[row] if names else str(row)!r}"
-        )
+        where = path if not line else found.place(line) if found.place else place(path, line)
+        return f"{where}: the row of state {names[row] if names else str(row)!r}"
 
     checker = RowChecker()
     checker.normalise(matrix, "T", describe)

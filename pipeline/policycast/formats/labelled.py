@@ -1,0 +1,192 @@
+"""A table of numbers or arithmetic, with labels above it, beside it, both or neither."""
+
+import math
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+
+from policycast.formats.cell_numbers import cell_number, decimal_mark, is_text
+from policycast.formats.cells import Grid, folded, read_grid
+from policycast.formats.files import FilePath
+from policycast.formats.words import WordError, is_index, quoted
+from policycast_solvers.errors import InputError, list_faults
+
+_IDENTIFIER = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_TWO_WORDS = re.compile(r"\w\s+\w|:")
+_OPERATOR = re.compile(r"[+*/^]|\s-|-\s|^-|^\d+-[^\W\d]")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells in the order of the file. An empty one is 0, and text is left for arithmetic."""
+
+    row_labels: tuple[str, ...] | None
+    column_labels: tuple[str, ...] | None
+    cells: list[list[float | str]]
+    body: Grid = field(repr=False)  # the same cells, as they were written
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.cells), len(self.cells[0])
+
+    def place(self, row: int | None = None, column: int | None = None) -> str:
+        """Words for the table, one of its rows or one cell, to open a message."""
+        return self.body.source if row is None else self.body.place(self.body.rows[row].line, column)
+
+
+def read_table(
+    path: FilePath,
+    *,
+    rows: Sequence[str] = (),
+    columns: Sequence[str] = (),
+    parameters: Collection[str] = (),
+    probabilities: bool = False,
+) -> Table:
+    """Read a table from delimited text.
+
+    Give the names expected of the rows and columns, and those of the parameters, if they are known: they
+    tell labels such as `1, 2, 3` from numbers, and a cell such as `error` from a label. A label that differs
+    from an expected name only in case or spacing comes back as that name; others come back as written.
+    `probabilities` settles `1,000` as 1.
+    """
+    return grid_table(
+        read_grid(path), rows=rows, columns=columns, parameters=parameters, probabilities=probabilities
+    )
+
+
+def grid_table(
+    grid: Grid,
+    *,
+    rows: Sequence[str] = (),
+    columns: Sequence[str] = (),
+    parameters: Collection[str] = (),
+    probabilities: bool = False,
+) -> Table:
+    """As `read_table`, from cells that are already read."""
+    known = _Vocabulary(rows, columns, parameters)
+    grid = grid.without_captions(known.is_caption).rectangle(known.are_labels)
+    # Where blanks are zeros and no header says otherwise, an empty column may be part of the table.
+    top, side = grid.rows[0].cells, [row.cells[0] for row in grid.rows]
+    if known.are_words(top[1:]) or len(top) - known.are_words(side) != len(columns):
+        grid = grid.without_empty_columns()
+    has_header, has_labels = known.layout(grid)
+    lines = grid.rows[has_header:]
+    if not lines or len(lines[0].cells) == has_labels:
+        raise InputError(f"{grid.source} holds labels but no numbers")
+    faults: list[str] = []
+    above = [(cell, grid.place(grid.rows[0].line, at)) for at, cell in enumerate(grid.rows[0].cells)]
+    beside = [(row.cells[0], grid.place(row.line, 0)) for row in lines]
+    column_labels = _labels(above[has_labels:], columns, "column", faults) if has_header else None
+    row_labels = _labels(beside, rows, "row", faults) if has_labels else None
+    body = replace(
+        grid,
+        rows=[row._replace(cells=row.cells[has_labels:]) for row in lines],
+        columns=grid.columns[has_labels:],
+    )
+    cells = grid_values(body, faults, probabilities=probabilities)
+    if faults:
+        raise InputError(list_faults(faults))
+    return Table(row_labels, column_labels, cells, body)
+
+
+def grid_values(grid: Grid, faults: list[str], *, probabilities: bool = False) -> list[list[float | str]]:
+    """The number in each cell, or else its text. A cell in doubt is added to `faults`."""
+    distinct = {(type(cell), cell) for row in grid.rows for cell in row.cells}
+    mark = decimal_mark((cell for _, cell in distinct), grid.delimiter)
+    values: dict[tuple[type, str], float | str] = {}
+    doubts = {}
+    for key in distinct:
+        try:
+            number = cell_number(key[1], mark, probability=probabilities)
+        except WordError as error:
+            number, doubts[key] = None, error
+        # A parameter may be called `inf`.
+        values[key] = key[1] if number is None or not math.isfinite(number) else number
+    if doubts:
+        faults += (
+            f"{grid.place(line, at)}: {doubts[type(cell), cell]}"
+            for line, cells in grid.rows
+            for at, cell in enumerate(cells)
+            if (type(cell), cell) in doubts
+        )
+    return [[values[type(cell), cell] for cell in row.cells] for row in grid.rows]
+
+
+def respelt(labels: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Labels, with each that differs from just one name in case or spacing replaced by that name."""
+    exact, loose = set(names), dict[str, str | None]()
+    for name in exact:
+        loose[folded(name)] = None if folded(name) in loose else name
+    return [str(label) if label in exact else loose.get(folded(label)) or str(label) for label in labels]
+
+
+def _labels(
+    placed: list[tuple[str, str]], names: Sequence[str], kind: str, faults: list[str]
+) -> tuple[str, ...]:
+    labels, seen = respelt([label for label, _ in placed], names), set()
+    for label, (_, where) in zip(labels, placed, strict=True):
+        if not label:
+            faults.append(f"{where}: the label of this {kind} is missing")
+        elif label in seen:
+            faults.append(f"{where}: the {kind} label {quoted(label)} is used more than once")
+        seen.add(label)
+    return tuple(labels)
+
+
+class _Vocabulary:
+    """Tells labels from numbers, arithmetic and titles."""
+
+    def __init__(self, rows: Sequence[str], columns: Sequence[str], parameters: Collection[str]) -> None:
+        self.shape = len(rows), len(columns)
+        # Both kinds together, so that a transposed table is still seen to have labels.
+        self.names = {folded(name) for name in (*rows, *columns)}
+        self.parameters = set(parameters)
+
+    def is_name(self, cell: str) -> bool:
+        return folded(cell) in self.names
+
+    def is_word(self, cell: str) -> bool:
+        """Text that is no arithmetic."""
+        if not is_text(cell):
+            return False
+        if self.is_name(cell) or _TWO_WORDS.search(cell):
+            return True
+        return not _OPERATOR.search(cell) and self.parameters.isdisjoint(_IDENTIFIER.findall(cell))
+
+    def is_caption(self, cell: str) -> bool:
+        return not self.is_name(cell) and self.is_word(cell)
+
+    def are_words(self, cells: Sequence[str]) -> bool:
+        """Most are, so that one mistyped number does not make a row into labels."""
+        words = sum(self.is_word(cell) and cell not in self.parameters for cell in cells)
+        named = bool(cells) and all(self.is_name(cell) for cell in cells) and words > 0
+        return named or 2 * words > len(cells)
+
+    def are_labels(self, cells: Sequence[str]) -> bool:
+        """Words, or distinct numbers that could be names."""
+        if self.are_words(cells):
+            return True
+        if not cells or len(set(cells)) < len(cells):
+            return False
+        if self.names:
+            return 2 * sum(map(self.is_name, cells)) >= len(cells)
+        return all(is_index(cell) or self.is_word(cell) for cell in cells)
+
+    def layout(self, grid: Grid) -> tuple[bool, bool]:
+        """Whether the first row, and the first column, hold labels."""
+        top, side = grid.rows[0].cells, [row.cells[0] for row in grid.rows]
+        header, labels = self.are_words(top[1:] or top), self.are_words(side[1:] or side)
+        # Labels that look like numbers show themselves by the size of the table, or by its corner.
+        extra = len(side) - self.shape[0], len(top) - self.shape[1]
+        if all(self.shape) and extra[0] in (header, 1) and extra[1] in (labels, 1):
+            above, beside = bool(extra[0]), bool(extra[1])
+            if (header or not above or self.are_labels(top[beside:])) and (
+                labels or not beside or self.are_labels(side[above:])
+            ):
+                return above, beside
+        is_corner = not top[0] or (self.is_word(top[0]) and not self.is_name(top[0]))
+        # With no names to go by, `good, 1, 0` over `bad, 0, 1` has no header.
+        may_be_header = self.names or header or not (top[0] and labels)
+        if is_corner and may_be_header and self.are_labels(top[1:]) and self.are_labels(side[1:]):
+            return True, True
+        return header, labels
