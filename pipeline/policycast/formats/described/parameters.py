@@ -1,0 +1,150 @@
+"""The values of named parameters, and of the cells that use them."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from numbers import Real
+
+from policycast.formats.described.arithmetic import NAME, evaluate, exact
+from policycast.formats.described.faults import Faults, FollowOnError
+from policycast.formats.described.parts import REST, Cell, Description, Parameter
+from policycast.formats.words import quoted
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import suggest
+
+MAX_CHAIN = 50
+
+
+class Scope:
+    """The parameters of one description. A component also sees those of its system, `outer`."""
+
+    def __init__(
+        self,
+        description: Description,
+        settings: Mapping[str, Fraction],
+        faults: Faults,
+        outer: "Scope | None" = None,
+    ) -> None:
+        self._faults, self._outer = faults, outer
+        self._defined: dict[str, Parameter] = {}
+        self._values: dict[str, Fraction | None] = dict(settings)
+        self._pending: list[str] = []
+        self._evaluated: dict[str, Fraction] = {}
+        for parameter in description.parameters:
+            self._define(parameter)
+        for name, parameter in self._defined.items():
+            with faults.noting(parameter.value.place):
+                self._check_range(parameter, self._value_of(name))
+
+    @property
+    def broken(self) -> bool:
+        """Whether some parameter in sight has no value."""
+        return None in self._values.values() or (self._outer is not None and self._outer.broken)
+
+    def values(self) -> dict[str, float]:
+        return {name: float(self._value_of(name)) for name in self._defined}
+
+    def exact(self, cell: Cell) -> Fraction:
+        """A cell's value. A fault is noted at its place, and then stops the caller without a message."""
+        with self._faults.noting(cell.place):
+            if not isinstance(cell.value, str):
+                if not math.isfinite(cell.value):
+                    raise InputError(f"expected a finite number, but found {cell.value}")
+                return exact(cell.value)
+            if cell.value not in self._evaluated:
+                self._evaluated[cell.value] = evaluate(cell.value, self._value_of)
+            return self._evaluated[cell.value]
+        raise FollowOnError
+
+    def number(self, cell: Cell) -> float:
+        """A cell's value, or NaN once its fault is noted."""
+        if not isinstance(cell.value, str) and math.isfinite(cell.value):
+            return cell.value
+        try:
+            return float(self.exact(cell))
+        except FollowOnError:
+            return math.nan
+
+    def _define(self, parameter: Parameter) -> None:
+        name, place = parameter.name
+        if not NAME.fullmatch(name):
+            rule = "use letters, digits and underscores, and start with a letter"
+            self._faults.add(place, f"a parameter cannot be called {quoted(name)}: {rule}")
+        elif name.casefold() == REST:
+            self._faults.add(place, f"a parameter cannot be called {name!r}, which means the rest of a row")
+        elif name in self._defined:
+            self._faults.add(place, f"the parameter {name!r} is defined twice")
+        else:
+            self._defined[name] = parameter
+
+    def _visible(self) -> list[str]:
+        return [*self._defined, *(self._outer._visible() if self._outer else ())]
+
+    def _value_of(self, name: str) -> Fraction:
+        if name not in self._defined:
+            if self._outer and name in self._outer._visible():
+                return self._outer._value_of(name)
+            if name.casefold() == REST:
+                raise InputError(f"{name!r} must stand alone, in a row of probabilities")
+            raise InputError(_unknown(name, self._visible()))
+        if name not in self._values:
+            self._work_out(name)
+        if (value := self._values[name]) is None:
+            raise FollowOnError
+        return value
+
+    def _work_out(self, name: str) -> None:
+        if name in self._pending:
+            circle = " -> ".join([*self._pending[self._pending.index(name) :], name])
+            raise InputError(f"parameters are defined in a circle: {circle}")
+        if len(self._pending) >= MAX_CHAIN:
+            raise InputError(f"parameters rest on one another more than {MAX_CHAIN} deep")
+        self._pending.append(name)
+        try:
+            self._values[name] = self.exact(self._defined[name].value)
+        except FollowOnError:
+            self._values[name] = None
+        self._pending.pop()
+
+    def _check_range(self, parameter: Parameter, value: Fraction) -> None:
+        for limit, sign, words in ((parameter.min, -1, "at least"), (parameter.max, 1, "at most")):
+            if limit is not None and sign * (value - self.exact(limit)) > 0:
+                self._values[parameter.name.text] = None
+                wanted = f"{words} {self.number(limit):.15g}"
+                raise InputError(f"{parameter.name.text} must be {wanted}, not {float(value):.15g}")
+
+
+def check_settable(description: Description, name: str) -> None:
+    names = [parameter.name.text for parameter in description.parameters]
+    if name not in names:
+        raise InputError(_unknown(str(name), names))
+
+
+def checked_settings(description: Description, given: Mapping[str, float] | None) -> dict[str, Fraction]:
+    """The caller's values for parameters."""
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"the parameters must be a mapping from names to numbers, not {given!r}")
+    faults, settings = Faults(), {}
+    for name, value in (given or {}).items():
+        with faults.noting(description.place):
+            check_settable(description, name)
+            if not (isinstance(value, Real) and -1e308 < value < 1e308):
+                raise InputError(f"{name} must be a finite number, not {value!r}")
+            settings[name] = exact(float(value))
+    faults.finish()
+    return settings
+
+
+def parameter_values(
+    description: Description, parameters: Mapping[str, float] | None = None
+) -> dict[str, float]:
+    """The value of every parameter, after those in `parameters` are replaced."""
+    faults = Faults()
+    scope = Scope(description, checked_settings(description, parameters), faults)
+    faults.finish()
+    return scope.values()
+
+
+def _unknown(name: str, known: list[str]) -> str:
+    hint = suggest(name, known, "parameter") if known else "the model has no parameters"
+    return f"unknown parameter {quoted(name)}; {hint}"

@@ -1,0 +1,205 @@
+"""From labelled tables to matrices of probabilities."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from policycast.formats.described.axes import Axis, folded
+from policycast.formats.described.faults import Faults, FollowOnError, fault
+from policycast.formats.described.parameters import Scope
+from policycast.formats.described.parts import (
+    IDENTITY,
+    OTHERS,
+    REST,
+    SAME_AS,
+    UNIFORM,
+    Cell,
+    Matrix,
+    Place,
+    Row,
+    Table,
+    Word,
+)
+from policycast.formats.words import quoted
+from policycast_solvers.arrays import Floats, Ints, Mask, Sparse, one_hot
+from policycast_solvers.distributions import DistributionError, RowChecker, RowFault
+from policycast_solvers.errors import PolicycastWarning, TooLargeError
+
+MAX_ENTRIES = 50_000_000
+_ROUNDING = 1e-12
+
+
+class _Numbers(NamedTuple):
+    """A matrix, and the place of each of its rows."""
+
+    matrix: Sparse
+    places: Sequence[Place]
+    faulty: Mask
+
+
+def is_keyword(text: str) -> bool:
+    """Whether text that stands for a matrix is one of our words, and so no file name."""
+    return folded(text) in (IDENTITY, UNIFORM) or same_as(text) is not None
+
+
+def same_as(text: str) -> str | None:
+    """The NAME of "same as NAME"."""
+    text = text.lstrip()
+    return text[len(SAME_AS) :] if text[: len(SAME_AS)].lower() == SAME_AS else None
+
+
+@dataclass
+class Probabilities:
+    """Works out distributions over `columns`. What it returns is of use only if it noted no fault."""
+
+    what: str
+    columns: Axis
+    scope: Scope
+    faults: Faults
+
+    def belief(self, row: Row) -> Floats:
+        belief = np.zeros(len(self.columns))
+        with self.faults.noting(row.label.place):
+            columns, values = self._row(row)
+            belief[columns] = values
+            for found in _row_faults(sparse.csr_array(belief[None]), lambda _: f"the {self.what}"):
+                self.faults.add(row.label.place, found.message)
+        return belief
+
+    def matrices(
+        self, given: Sequence[Matrix], actions: Axis, states: Axis, needed: Mask, place: Place
+    ) -> list[Sparse]:
+        """One matrix per action. Rows that are not `needed` may be missing."""
+        owners = actions.assign([matrix.action for matrix in given])
+        worked_out: dict[int, _Numbers | None] = {}
+        matrices, entries = [], 0
+        for action, name in enumerate(actions.names):
+            with self.faults.noting(place):
+                if action not in owners:
+                    raise fault(place, f"the {self.what}s of action {name!r} are missing")
+                source = _source(given, owners, actions, action)
+                if source not in worked_out:
+                    worked_out[source] = None
+                    worked_out[source] = self._matrix(given[source].content, states)
+                if numbers := worked_out[source]:
+                    _check_size(entries := entries + numbers.matrix.nnz, place)
+                    self._check_rows(numbers, name, states, needed[action])
+                    matrices.append(numbers.matrix)
+        return matrices
+
+    def _check_rows(self, numbers: _Numbers, action: str, states: Axis, needed: Mask) -> None:
+        def row_name(row: int) -> str:
+            return f"the {self.what} row of action {action!r}, state {states.names[row]!r}"
+
+        for found in _row_faults(numbers.matrix, row_name, ~needed):
+            if not numbers.faulty[found.row]:
+                numbers.faulty[found.row] = True
+                self.faults.add(numbers.places[found.row], found.message)
+
+    def _matrix(self, content: Table | Word, states: Axis) -> _Numbers:
+        places, faulty = [content.place] * len(states), np.zeros(len(states), dtype=bool)
+        if isinstance(content, Word):
+            if folded(content.text) == IDENTITY:
+                return _Numbers(self._identity(states, content.place), places, faulty)
+            if folded(content.text) != UNIFORM:
+                wanted = f"a table, {IDENTITY!r}, {UNIFORM!r} or '{SAME_AS}ACTION'"
+                raise fault(content.place, f"expected {wanted}, but found {quoted(content.text)}")
+            _check_size(len(states) * len(self.columns), content.place)
+            even = np.full((len(states), len(self.columns)), 1 / len(self.columns))
+            return _Numbers(sparse.csr_array(even), places, faulty)
+        self._check_orientation(content, states)
+        rows: dict[int, tuple[Ints, Floats]] = {}
+        entries = 0
+        for index, row in enumerate(content.rows):
+            with self.faults.noting(row.label.place):
+                rows[index] = self._row(row)
+                _check_size(entries := entries + len(rows[index][0]), content.place)
+        parts = [(np.zeros(0, dtype=np.int64), np.zeros(0))] * len(states)
+        for state, index in states.assign([row.label for row in content.rows]).items():
+            places[state], faulty[state] = content.rows[index].label.place, index not in rows
+            parts[state] = rows.get(index, parts[state])
+        columns, values = zip(*parts, strict=True)
+        ends = np.cumsum([0, *map(len, columns)])
+        _check_size(ends[-1], content.place)
+        shape = (len(states), len(self.columns))
+        matrix = sparse.csr_array((np.concatenate(values), np.concatenate(columns), ends), shape=shape)
+        matrix.eliminate_zeros()
+        matrix.sort_indices()
+        return _Numbers(matrix, places, faulty)
+
+    def _check_orientation(self, table: Table, states: Axis) -> None:
+        labels = [row.label.text for row in table.rows if row.label.text != OTHERS]
+        if labels and all(
+            states.lookup(text) is None and self.columns.lookup(text) is not None for text in labels
+        ):
+            wanted = f"a row for each of {len(states)} states and {len(self.columns)} columns"
+            found = f"its {len(labels)} rows are {self.columns.kind}s"
+            raise fault(table.place, f"the {self.what} table needs {wanted}, but {found}; is it transposed?")
+
+    def _identity(self, states: Axis, place: Place) -> Sparse:
+        if len(states) != len(self.columns):
+            counts = f"there are {len(states)} and {len(self.columns)}"
+            raise fault(place, f"{IDENTITY!r} needs as many states as {self.columns.kind}s, but {counts}")
+        namesakes = [self.columns.lookup(name) for name in states.names]
+        by_name = set(namesakes) == set(range(len(states)))
+        return one_hot(np.array(namesakes) if by_name else np.arange(len(states)), len(states))
+
+    def _row(self, row: Row) -> tuple[Ints, Floats]:
+        owners = self.columns.assign([column for column, _ in row.entries])
+        cells = [cell for _, cell in row.entries]
+        numbers = np.array([0 if _is_rest(cell) else self.scope.number(cell) for cell in cells], dtype=float)
+        unused = set(range(len(cells))).difference(owners.values())
+        if np.isnan(numbers).any() or any(row.entries[index][0].text != OTHERS for index in unused):
+            raise FollowOnError
+        if sharing := [index for index in owners.values() if _is_rest(cells[index])]:
+            taken = sum(self.scope.exact(cells[index]) for index in owners.values() if numbers[index])
+            if not 0 <= taken <= 1 + _ROUNDING:
+                total = sum(numbers[[*owners.values()]].tolist())
+                raise fault(row.label.place, f"there is no rest: the row's other entries sum to {total:.10g}")
+            numbers[sharing] = max(1 - taken, 0) / len(sharing)
+        return np.fromiter(owners, np.int64, len(owners)), numbers[[*owners.values()]]
+
+
+def _row_faults(
+    matrix: Sparse, row_name: Callable[[int], str], may_be_empty: Mask | None = None
+) -> Sequence[RowFault]:
+    checker = RowChecker()
+    checker.normalise(matrix.copy(), "", row_name, may_be_empty)
+    try:
+        # The model gives the one warning about rescaled rows.
+        with warnings.catch_warnings(action="ignore", category=PolicycastWarning):
+            checker.finish()
+    except DistributionError as error:
+        return error.faults
+    return ()
+
+
+def _is_rest(cell: Cell) -> bool:
+    return isinstance(cell.value, str) and folded(cell.value) == REST
+
+
+def _source(given: Sequence[Matrix], owners: dict[int, int], actions: Axis, action: int) -> int:
+    """Which of `given` holds an action's numbers, at the end of any "same as"."""
+    trail = {action: None}
+    while isinstance(content := given[owners[action]].content, Word):
+        if (name := same_as(content.text)) is None:
+            break
+        action = actions.find(Word(name, content.place))
+        if action not in owners:
+            raise FollowOnError
+        if action in trail:
+            circle = " -> ".join(actions.names[step] for step in [*trail, action])
+            raise fault(content.place, f"'{SAME_AS.strip()}' goes in a circle: {circle}")
+        trail[action] = None
+    return owners[action]
+
+
+def _check_size(entries: int, place: Place) -> None:
+    if entries > MAX_ENTRIES:
+        raise TooLargeError(
+            f"{place}: the tables hold at least {entries:,} entries; the limit is {MAX_ENTRIES:,}"
+        )
