@@ -1,6 +1,7 @@
 """The public names of the solvers' package. Lazy loading can only reach modules inside this one."""
 
 from policycast_solvers.controller import Controller
+from policycast_solvers.distributions import RescalingWarning
 from policycast_solvers.errors import (
     InputError,
     PolicycastError,
@@ -23,6 +24,7 @@ __all__ = [
     "PolicycastWarning",
     "PrecisionError",
     "Progress",
+    "RescalingWarning",
     "Solution",
     "TooLargeError",
     "UndefinedError",

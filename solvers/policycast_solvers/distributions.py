@@ -43,13 +43,20 @@ class DistributionError(InputError):
         return type(self), (self.faults,)
 
 
+class RescalingWarning(PolicycastWarning):
+    """Rows were nearly distributions, and were rescaled. `rows` gives each one's name and former sum."""
+
+    def __init__(self, message: str, rows: Sequence[tuple[str, float]] = ()) -> None:
+        super().__init__(message)
+        self.rows = tuple(rows)
+
+
 class RowChecker:
     """Collects the faults of several tables, so that the user sees them all at once."""
 
     def __init__(self) -> None:
         self._faults: list[RowFault] = []
-        self._rescaled = 0
-        self._worst = (0.0, "")
+        self._rescaled: list[tuple[str, float]] = []
 
     def normalise(
         self, matrix: Sparse, table: str, describe: Callable[[int], str], may_be_empty: Mask | None = None
@@ -68,9 +75,8 @@ class RowChecker:
             self._faults.append(RowFault(table, row, f"{describe(row)} {_diagnose(values, sums[row])}"))
         if bad.any() or not len(sums):
             return matrix
-        self._rescaled += int((deviation > _SILENT_RESCALING).sum())
-        worst = int(deviation.argmax())
-        self._worst = max(self._worst, (deviation[worst], f"{describe(worst)} summed to {sums[worst]:.10g}"))
+        off = np.flatnonzero(deviation > _SILENT_RESCALING)
+        self._rescaled += zip(map(describe, off.tolist()), sums[off].tolist(), strict=True)
         # Rows that are right to rounding stay as given, so that checking twice changes nothing.
         sums[deviation <= 4 * np.finfo(float).eps * np.sqrt(np.diff(matrix.indptr))] = 1.0
         matrix.data /= sums[rows]
@@ -97,10 +103,11 @@ class RowChecker:
         """Raise the faults, or give one warning if rows had to be rescaled."""
         if self._faults:
             raise DistributionError(self._faults)
-        if self._rescaled:
-            count = "1 row was" if self._rescaled == 1 else f"{self._rescaled} rows were"
-            message = f"{count} rescaled to sum to 1; at worst, {self._worst[1]}"
-            warnings.warn(message, PolicycastWarning, stacklevel=3)
+        if rows := self._rescaled:
+            count = "1 row was" if len(rows) == 1 else f"{len(rows)} rows were"
+            worst, total = max(rows, key=lambda row: abs(row[1] - 1))
+            message = f"{count} rescaled to sum to 1; at worst, {worst} summed to {total:.10g}"
+            warnings.warn(RescalingWarning(message, rows), stacklevel=3)
 
 
 def as_beliefs(given: ArrayInput, states: int) -> Floats:

@@ -1,0 +1,165 @@
+"""Looks for what is legal in a model but probably not meant. It takes linear time, and no kernel."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from policycast_solvers.arrays import Floats, Mask, Sparse, entry_rows
+from policycast_solvers.labels import Target
+from policycast_solvers.model import Model, check_model
+
+_BITS = 40  # numbers that agree to about twelve digits are the same
+_MOST_RIVALS = 64  # against which one action's costs are held
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What deserves a look in a model, by name. None of it is an error.
+
+    Attributes
+    ----------
+    unreachable_states
+        No policy leads there from the start.
+    identical_actions
+        Groups of actions with the same transitions, observations and costs.
+    dominated_actions
+        Pairs (worse, better) that differ only in that the first is never cheaper and sometimes dearer.
+    impossible_observations
+        No policy meets them from the start.
+    uninformative_observations
+        After any action they are equally likely in every state that it can enter, so no belief moves.
+    target_reachable
+        Whether any policy can reach the target; None without a target.
+    """
+
+    unreachable_states: tuple[str, ...]
+    identical_actions: tuple[tuple[str, ...], ...]
+    dominated_actions: tuple[tuple[str, str], ...]
+    impossible_observations: tuple[str, ...]
+    uninformative_observations: tuple[str, ...]
+    target_reachable: bool | None
+
+
+def diagnose(model: Model, target: Target | None = None) -> Diagnosis:
+    """Check a model for slips. The target is by default the model's own."""
+    check_model(model)
+    reachable = _reachable(model)
+    usable = model.allowed & reachable
+    groups = _same_dynamics(model)
+    impossible, uninformative = _idle_observations(model, _entered(model, usable))
+    target = model.default_target if target is None else target
+    can_arrive = None
+    if target is not None:
+        kind, members = model.labels.resolve(target)
+        can_arrive = bool((reachable[members] if kind == "states" else usable[members]).any())
+    names = model.actions
+    return Diagnosis(
+        tuple(compress(model.states, ~reachable)),
+        tuple(tuple(names[one] for one in same) for group in groups for same in _identical(model, group)),
+        tuple(
+            (names[worse], names[better]) for group in groups for worse, better in _dominated(model, group)
+        ),
+        tuple(compress(model.observations, impossible)),
+        tuple(compress(model.observations, uninformative)),
+        can_arrive,
+    )
+
+
+def _reachable(model: Model) -> Mask:
+    """One search, from an extra state that leads to all of the start."""
+    moves, size = model.stacked_transitions, len(model.states)
+    rows, first = entry_rows(moves), np.flatnonzero(model.start)
+    kept = model.allowed.ravel()[rows]
+    sources = np.append(rows[kept] % size, np.full(len(first), size))
+    edges = (np.ones(len(sources)), (sources, np.append(moves.indices[kept], first)))
+    found = breadth_first_order(
+        sparse.csr_array(edges, shape=(size + 1,) * 2), size, return_predecessors=False
+    )
+    return np.bincount(found, minlength=size + 1)[:size] > 0
+
+
+def _entered(model: Model, sources: Mask) -> Mask:
+    """By (action, state), whether the action can lead there from one of its `sources`."""
+    moves = model.stacked_transitions
+    rows = entry_rows(moves)
+    kept = sources.ravel()[rows]
+    entered = np.zeros(sources.shape, dtype=bool)
+    entered[rows[kept] // len(model.states), moves.indices[kept]] = True
+    return entered
+
+
+def _idle_observations(model: Model, entered: Mask) -> tuple[Mask, Mask]:
+    """Those that never occur, and those that occur but tell nothing."""
+    occurs, tells = np.zeros((2, len(model.observations)), dtype=bool)
+    if model.fully_observed:
+        return occurs, tells
+    for emissions, states in zip(model.emissions, entered, strict=True):
+        if not states.any():
+            continue
+        likelihoods = emissions[states]
+        seen, first, inverse, counts = np.unique(
+            likelihoods.indices, return_index=True, return_inverse=True, return_counts=True
+        )
+        values = likelihoods.data
+        occurs[seen] = True
+        tells[seen[counts < likelihoods.shape[0]]] = True
+        tells[likelihoods.indices[abs(values - values[first][inverse]) > values / 2**_BITS]] = True
+    return ~occurs, occurs & ~tells
+
+
+def _same_dynamics(model: Model) -> list[list[int]]:
+    """Groups of actions that are allowed, move and show alike."""
+    groups: dict[bytes, list[int]] = {}
+    for action, entered in enumerate(_entered(model, model.allowed)):
+        allowed = model.allowed[action]
+        digest = hashlib.blake2b(allowed.tobytes())
+        for table in (model.transitions[action][allowed], model.emissions[action][entered]):
+            digest.update(_spelling(table))
+        groups.setdefault(digest.digest(), []).append(action)
+    return [group for group in groups.values() if len(group) > 1 and model.allowed[group[0]].any()]
+
+
+def _identical(model: Model, group: list[int]) -> list[list[int]]:
+    same: dict[bytes, list[int]] = {}
+    for action in group:
+        same.setdefault(_rounded(_outcome_costs(model, action)).tobytes(), []).append(action)
+    return [actions for actions in same.values() if len(actions) > 1]
+
+
+def _dominated(model: Model, group: list[int]) -> Iterator[tuple[int, int]]:
+    costs = _rounded(model.costs[group][:, model.allowed[group[0]]])
+    rivals: list[int] = []
+    # In this order an action comes after all that beat it.
+    for at in sorted(range(len(group)), key=lambda at: (costs[at].sum(), costs[at].tolist())):
+        beaten = (costs[rivals] <= costs[at]).all(axis=1) & (costs[rivals] < costs[at]).any(axis=1)
+        if beaten.any():
+            yield group[at], group[rivals[beaten.argmax()]]
+        elif len(rivals) < _MOST_RIVALS:
+            rivals.append(at)
+
+
+def _outcome_costs(model: Model, action: int) -> Floats:
+    """The cost of each outcome that an action can have where it is allowed."""
+    costs, size = model.step_costs, len(model.states)
+    bounds = np.arange(action * size, (action + 1) * size + 1)
+    if costs.indices > 2:
+        bounds = model.stacked_transitions.indptr[bounds]
+    if costs.indices > 3:
+        inside = bounds < len(costs.offsets)
+        bounds = np.where(inside, costs.offsets[np.where(inside, bounds, 0)], len(costs.values))
+    return costs.values[bounds[0] : bounds[-1]][np.repeat(model.allowed[action], np.diff(bounds))]
+
+
+def _spelling(table: Sparse) -> bytes:
+    pattern = np.concatenate([table.indptr, table.indices], dtype=np.int64)
+    return pattern.tobytes() + _rounded(table.data).tobytes()
+
+
+def _rounded(values: Floats) -> Floats:
+    fractions, exponents = np.frexp(values)
+    return np.ldexp(np.round(fractions * 2**_BITS), exponents - _BITS) + 0.0
