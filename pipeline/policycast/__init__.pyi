@@ -8,12 +8,16 @@ from ._core import PolicycastError as PolicycastError
 from ._core import PolicycastWarning as PolicycastWarning
 from ._core import PrecisionError as PrecisionError
 from ._core import Progress as Progress
+from ._core import RescalingWarning as RescalingWarning
 from ._core import Solution as Solution
 from ._core import TooLargeError as TooLargeError
 from ._core import UndefinedError as UndefinedError
 from ._solvers import mdp_controller as mdp_controller
 from ._solvers import solve as solve
 from ._solvers import solve_mdp as solve_mdp
+from .agents import from_pomdp_py as from_pomdp_py
+from .agents import pomdp_py_planner as pomdp_py_planner
+from .agents import to_pomdp_py as to_pomdp_py
 from .chains import Accuracy as Accuracy
 from .chains import Chain as Chain
 from .chains import Distribution as Distribution
@@ -52,6 +56,8 @@ from .formats import write_controller as write_controller
 from .formats import write_model as write_model
 from .formats import write_policy as write_policy
 from .modelling import system_model as system_model
+from .modelling.diagnosis import Diagnosis as Diagnosis
+from .modelling.diagnosis import diagnose as diagnose
 from .studies import Comparison as Comparison
 from .studies import Summary as Summary
 from .studies import compare as compare
