@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,9 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+# At its usual rate, the cycle collector takes an eighth of the time that compiling the kernels does.
+gc.set_threshold(100_000, 20, 20)
 
 ROOT = Path(__file__).parent.parent
 
