@@ -1,9 +1,11 @@
-"""A bare matrix in NumPy's `.npy` or `.npz` format. Nothing is ever unpickled."""
+"""NumPy's `.npy` and `.npz` formats, and a bare matrix in them. Nothing is ever unpickled."""
 
 import io
 import math
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from tokenize import TokenError
 from typing import IO, Any
 
@@ -11,12 +13,11 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 from scipy import sparse
 
-from policycast.formats.files import FilePath, read_bytes
+from policycast.formats.files import MAX_FILE_BYTES, FilePath, read_bytes
 from policycast.formats.matrix_file import FileMatrix, check_shape
 from policycast_solvers.arrays import ArrayInput
 from policycast_solvers.errors import InputError, TooLargeError
 
-MAX_UNPACKED_BYTES = 2 << 30
 # What NumPy, SciPy and zipfile raise on a damaged file.
 _DAMAGE = (
     *(ValueError, TypeError, LookupError, AttributeError, OverflowError, SyntaxError, TokenError),
@@ -27,21 +28,48 @@ _DAMAGE = (
 def numpy_matrix(path: FilePath) -> FileMatrix:
     """An archive holds one matrix, dense or sparse, and may name the states in an array `states`."""
     data = read_bytes(path)
-    try:
+    with naming_faults(path):
         if data.startswith(npy.MAGIC_PREFIX):
             matrix, names = _array(io.BytesIO(data), len(data)), None
         elif data.startswith(b"PK"):
             matrix, names = _unpacked(data)
         else:
             raise InputError("this is no NumPy file; if it is text, name it .csv")
-    except (InputError, TooLargeError) as error:
-        raise type(error)(f"{path}: {error}") from None
-    except _DAMAGE as error:
-        raise InputError(f"{path} is damaged or cut short: {error}") from None
     if matrix.dtype.kind not in "biuf":
         raise InputError(f"{path}: expected real numbers, but the array holds {matrix.dtype}")
     check_shape(str(path), matrix.shape, matrix.size)
     return FileMatrix(matrix, names)
+
+
+@contextmanager
+def naming_faults(path: FilePath) -> Iterator[None]:
+    """Turn whatever goes wrong in decoding a binary file into an error of ours that names it."""
+    try:
+        yield
+    except (InputError, TooLargeError) as error:
+        raise type(error)(f"{path}: {error}") from None
+    except _DAMAGE as error:
+        raise InputError(f"{path} is damaged or cut short: {error}") from None
+
+
+def check_unpacked(size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise TooLargeError(f"it unpacks to {size:,} bytes; the limit is {MAX_FILE_BYTES:,}")
+
+
+def archive_arrays(data: bytes) -> dict[str, NDArray[Any]]:
+    """The arrays of an `.npz` file, by name."""
+    arrays = {}
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+        check_unpacked(sum(member.file_size for member in members))
+        # Only these two are unpacked piece by piece, and so cannot outgrow their stated size.
+        if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+            raise InputError("it is not compressed as NumPy does; save it with numpy.savez_compressed")
+        for member in members:
+            with archive.open(member) as stream:
+                arrays[member.filename.removesuffix(".npy")] = _array(stream, member.file_size)
+    return arrays
 
 
 def _array(stream: IO[bytes], size: int) -> NDArray[Any]:
@@ -56,14 +84,7 @@ def _array(stream: IO[bytes], size: int) -> NDArray[Any]:
 
 
 def _unpacked(data: bytes) -> tuple[ArrayInput, list[str] | None]:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = archive.infolist()
-        if (size := sum(member.file_size for member in members)) > MAX_UNPACKED_BYTES:
-            raise TooLargeError(f"it unpacks to {size:,} bytes; the limit is {MAX_UNPACKED_BYTES:,}")
-        arrays = {}
-        for member in members:
-            with archive.open(member) as stream:
-                arrays[member.filename.removesuffix(".npy")] = _array(stream, member.file_size)
+    arrays = archive_arrays(data)
     names = arrays.pop("states").astype(str).ravel().tolist() if "states" in arrays else None
     if {"format", "shape", "data"} <= arrays.keys():
         matrix = sparse.load_npz(io.BytesIO(data))
