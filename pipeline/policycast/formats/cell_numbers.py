@@ -1,5 +1,6 @@
 """The number in a cell, however its decimals, thousands and percentages are written."""
 
+import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,6 +12,7 @@ _CURRENCY = re.compile(r"^([-+]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
 _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019\xa0\u202f\u2009])\d{3}(\1\d{3})*([.,]\d*)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _BRACKETED = re.compile(r"[$€£¥]?\s*\(\s*[$€£¥]?[\d.,\s]+[$€£¥]?\)")
+_FRACTION = re.compile(r"[-+]?[0-9.]+\s*/\s*[0-9.]+")
 _OTHER_MARK = {".": ",", ",": "."}
 _WITH_DECIMAL_MARK = {
     mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}(\{other}\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?")
@@ -57,6 +59,15 @@ def cell_number(cell: str, mark: str | None = "", *, probability: bool = False) 
         return _plain(word, mark, probability) if cell else 0.0
     top, bottom = (_plain(part.strip(), mark, probability) for part in (above, below))
     return top / bottom if top is not None and bottom else None
+
+
+def cell_value(cell: str, mark: str | None, *, probability: bool = False) -> float | str:
+    """The number in a cell, or else its text, for arithmetic."""
+    number = cell_number(cell, mark, probability=probability)
+    # A parameter may be called `inf`, and arithmetic keeps a fraction exact.
+    if number is None or not math.isfinite(number) or _FRACTION.fullmatch(cell):
+        return str(cell)
+    return number
 
 
 def cell_probability(cell: str) -> float:

@@ -1,11 +1,10 @@
 """A table of numbers or arithmetic, with labels above it, beside it, both or neither."""
 
-import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-from policycast.formats.cell_numbers import cell_number, decimal_mark, is_text
+from policycast.formats.cell_numbers import cell_value, decimal_mark, is_text
 from policycast.formats.cells import Grid, folded, read_grid
 from policycast.formats.files import FilePath
 from policycast.formats.words import WordError, is_index, quoted
@@ -24,6 +23,7 @@ class Table:
     column_labels: tuple[str, ...] | None
     cells: list[list[float | str]]
     body: Grid = field(repr=False)  # the same cells, as they were written
+    header_line: int = field(repr=False)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -32,6 +32,10 @@ class Table:
     def place(self, row: int | None = None, column: int | None = None) -> str:
         """Words for the table, one of its rows or one cell, to open a message."""
         return self.body.source if row is None else self.body.place(self.body.rows[row].line, column)
+
+    def heading_place(self, column: int) -> str:
+        """Words for the top of a column."""
+        return self.body.place(self.header_line, column)
 
 
 def read_table(
@@ -83,13 +87,13 @@ def grid_table(
         rows=[row._replace(cells=row.cells[has_labels:]) for row in lines],
         columns=grid.columns[has_labels:],
     )
-    cells = grid_values(body, faults, probabilities=probabilities)
+    cells = _values(body, faults, probabilities=probabilities)
     if faults:
         raise InputError(list_faults(faults))
-    return Table(row_labels, column_labels, cells, body)
+    return Table(row_labels, column_labels, cells, body, grid.rows[0].line)
 
 
-def grid_values(grid: Grid, faults: list[str], *, probabilities: bool = False) -> list[list[float | str]]:
+def _values(grid: Grid, faults: list[str], *, probabilities: bool = False) -> list[list[float | str]]:
     """The number in each cell, or else its text. A cell in doubt is added to `faults`."""
     distinct = {(type(cell), cell) for row in grid.rows for cell in row.cells}
     mark = decimal_mark((cell for _, cell in distinct), grid.delimiter)
@@ -97,11 +101,9 @@ def grid_values(grid: Grid, faults: list[str], *, probabilities: bool = False) -
     doubts = {}
     for key in distinct:
         try:
-            number = cell_number(key[1], mark, probability=probabilities)
+            values[key] = cell_value(key[1], mark, probability=probabilities)
         except WordError as error:
-            number, doubts[key] = None, error
-        # A parameter may be called `inf`.
-        values[key] = key[1] if number is None or not math.isfinite(number) else number
+            values[key], doubts[key] = key[1], error
     if doubts:
         faults += (
             f"{grid.place(line, at)}: {doubts[type(cell), cell]}"

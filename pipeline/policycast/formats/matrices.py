@@ -15,10 +15,18 @@ from policycast_solvers.distributions import ROW_SUM_TOLERANCE, RowChecker
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Names
 
+
+def _workbook_matrix(path: FilePath) -> FileMatrix:
+    from policycast.formats.workbook.matrix import workbook_matrix  # openpyxl is slow to import
+
+    return workbook_matrix(path)
+
+
 _READERS: dict[str, Callable[[FilePath], FileMatrix]] = {
     **dict.fromkeys((".csv", ".tsv", ".txt"), csv_matrix),
     **dict.fromkeys((".npy", ".npz"), numpy_matrix),
     ".mtx": market_matrix,
+    **dict.fromkeys((".xlsx", ".xlsm"), _workbook_matrix),
 }
 MATRIX_SUFFIXES = tuple(_READERS)
 
@@ -27,7 +35,8 @@ def read_matrix(path: FilePath) -> tuple[Sparse, Names | None]:
     """Read a transition matrix, with a row for each state that it leaves, and the states' names if any.
 
     The extension names the format: `.csv`, `.tsv` or `.txt`; NumPy's `.npy` or `.npz`, also as
-    SciPy saves a sparse matrix; or Matrix Market's `.mtx`. Rows are checked as those of a model are.
+    SciPy saves a sparse matrix; Matrix Market's `.mtx`; or a workbook's `.xlsx` or `.xlsm`.
+    Rows are checked as those of a model are.
     """
     found = _READERS[known_suffix(path, MATRIX_SUFFIXES, "matrix")](path)
     matrix = as_sparse(found.matrix, str(path))

@@ -1,0 +1,71 @@
+"""Finds the sheets of each model in a workbook, and the cells of all its parameters."""
+
+from functools import cached_property
+
+from policycast.formats.cells import folded
+from policycast.formats.described.faults import Faults
+from policycast.formats.files import FilePath, as_path
+from policycast.formats.workbook import spelling as sheets
+from policycast.formats.workbook.book import Book
+from policycast.formats.workbook.formulas import Address, Calculator
+from policycast.formats.workbook.page import Page
+from policycast.formats.workbook.settings_reader import parameter_rows
+from policycast.formats.workbook.spelling import keyword
+
+
+class Contents:
+    """What the models of one workbook share. A component's sheets are named like `pump.Model`."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.book, self.faults = Book(path), Faults()
+        self.shown = Calculator(self.book)
+        self.pinned: dict[Address, str] = {}
+        self.components = 0
+        self.files = {as_path(path): None}
+        self._pages: dict[str, Page] = {}
+        self.names: dict[tuple[str, str], str] = {}
+        for name in self.book.sheet_names:
+            prefix, _, kind = name.partition(".")
+            key = (folded(prefix), keyword(kind)) if self._is_prefix(prefix) else ("", keyword(name))
+            if self.names.setdefault(key, name) != name:
+                self.faults.add(path, f"the sheets {self.names[key]!r} and {name!r} have the same name")
+
+    def page(self, prefix: str, kind: str) -> Page | None:
+        """None for a sheet that is missing or empty."""
+        name = self.names.get((prefix, keyword(kind)))
+        if name is None:
+            return None
+        if name not in self._pages:
+            self._pages[name] = Page(self.book.sheet(name), self.shown, self.faults)
+        return self._pages[name] if self._pages[name].grid.rows else None
+
+    def pinned_in(self, prefix: str) -> dict[str, str]:
+        cells = self.parameter_cells.items()
+        return {name: self.pinned[at] for at, (owner, name) in cells if owner == prefix and at in self.pinned}
+
+    @cached_property
+    def parameter_cells(self) -> dict[Address, tuple[str, str]]:
+        """The model and the name of the parameter whose value each cell holds."""
+        cells = {}
+        for prefix, kind in self.names:
+            with self.faults.noting(self.book.path):
+                if kind == keyword(sheets.PARAMETERS) and (page := self.page(prefix, kind)):
+                    records, named = parameter_rows(page)
+                    for name, row in named:
+                        cells[page.sheet, page.place(row.line, records.keys["value"]).position] = (
+                            prefix,
+                            name.text,
+                        )
+        return cells
+
+    def _is_prefix(self, prefix: str) -> bool:
+        return bool(prefix.strip()) and folded(f"{prefix}.{sheets.MODEL}") in map(
+            folded, self.book.sheet_names
+        )
+
+
+def cannot_set(name: str, place: str) -> str:
+    return (
+        f"{place}: this formula rests on the parameter {name!r}, but only a spreadsheet program can "
+        "work it out again; change the parameter in the workbook, or write the cell as plain arithmetic"
+    )

@@ -1,0 +1,28 @@
+"""A bare transition matrix on a sheet."""
+
+from policycast.formats.described.faults import Faults
+from policycast.formats.files import FilePath
+from policycast.formats.matrix_csv import grid_matrix
+from policycast.formats.matrix_file import FileMatrix
+from policycast.formats.workbook.book import Book
+from policycast.formats.workbook.formulas import Calculator
+from policycast.formats.workbook.page import Page
+from policycast.formats.workbook.spelling import is_notes_sheet
+from policycast_solvers.errors import InputError
+
+
+def workbook_matrix(path: FilePath) -> FileMatrix:
+    """From the one sheet that is neither empty nor notes."""
+    book, faults = Book(path), Faults()
+    names = [name for name in book.sheet_names if not is_notes_sheet(name)] or book.sheet_names
+    filled = [name for name in names if book.sheet(name).filled]
+    if len(filled) != 1:
+        found = ", ".join(map(repr, filled[:12])) or "none"
+        raise InputError(
+            f"{path}: a transition matrix needs one filled sheet, but found {found}; "
+            "a sheet whose name starts with '#' is passed over"
+        )
+    page = Page(book.sheet(filled[0]), Calculator(book), faults)
+    page.check_errors()
+    faults.finish()
+    return grid_matrix(page.grid)

@@ -1,0 +1,77 @@
+"""From the sheets of a workbook to a description, and to a model."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+
+from policycast.formats.described import (
+    Description,
+    build,
+)
+from policycast.formats.files import FilePath
+from policycast.formats.workbook import spelling as sheets
+from policycast.formats.workbook.book import Book
+from policycast.formats.workbook.contents import Contents, cannot_set
+from policycast.formats.workbook.model_sheets import ModelSheets
+from policycast.formats.workbook.spelling import keyword
+from policycast_solvers.errors import InputError, PolicycastWarning
+from policycast_solvers.labels import suggest
+from policycast_solvers.model import Model
+
+
+def read_workbook(
+    path: FilePath, *, discount: float | None = None, parameters: Mapping[str, float] | None = None
+) -> Model:
+    """Read a model from an `.xlsx` or `.xlsm` workbook. `discount` and `parameters` replace its own."""
+    description, pinned = _read(path)
+    for name in parameters if isinstance(parameters, Mapping) else ():
+        if name in pinned:
+            raise InputError(cannot_set(name, pinned[name]))
+    return build(description, parameters, discount)
+
+
+def read_workbook_description(path: FilePath) -> Description:
+    """The model with its parameters and arithmetic still in place."""
+    description, pinned = _read(path)
+    for name, place in pinned.items():
+        message = (
+            f"{place}: the formula is taken at its saved value, and will not follow the parameter {name!r}"
+        )
+        warnings.warn(message, PolicycastWarning, stacklevel=2)
+    return description
+
+
+def holds_model(path: FilePath) -> bool:
+    """Whether a workbook is meant as a model, rather than as a bare transition matrix."""
+    book = Book(path)
+    names = {keyword(name): name for name in book.sheet_names}
+    if len(names.keys() & set(map(keyword, sheets.SHEETS))) > 1:
+        return True
+    cells = book.sheet(names["model"]).values.values() if "model" in names else ()
+    return any(
+        isinstance(cell, str) and keyword(cell) in ("version", "actions", "discount") for cell in cells
+    )
+
+
+def _read(path: FilePath) -> tuple[Description, dict[str, str]]:
+    """The description, and for each parameter that cannot be set the cell that prevents it."""
+    contents = Contents(path)
+    if ("", keyword(sheets.MODEL)) not in contents.names:
+        found = ", ".join(map(repr, contents.book.sheet_names[:12]))
+        raise InputError(
+            f"{path} has no sheet {sheets.MODEL!r}, only {found}; "
+            "`policycast init model.xlsx` writes a workbook with the layout of a model"
+        )
+    description = Description()
+    with contents.faults.noting(path):
+        description = ModelSheets(contents, "", None).description()
+    contents.faults.finish()
+    for name in contents.book.unread:
+        if not sheets.is_notes_sheet(name):
+            warnings.warn(
+                f"{path}: the sheet {name!r} is no part of the model, and was not read; "
+                f"{suggest(name, sheets.SHEETS, 'sheet')} (a name that starts with '#' marks notes)",
+                PolicycastWarning,
+                stacklevel=3,
+            )
+    return replace(description, files=tuple(contents.files)), contents.pinned_in("")

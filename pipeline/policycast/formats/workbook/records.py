@@ -1,0 +1,135 @@
+"""The two shapes of a sheet: rows under a header, and lists that each follow a key."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from policycast.formats.cell_numbers import Stored, is_text
+from policycast.formats.cells import Row, folded
+from policycast.formats.described import Word
+from policycast.formats.words import quoted
+from policycast.formats.workbook.page import Page
+from policycast.formats.workbook.spelling import CHECK_COLUMNS, COMMENT, NOTE_COLUMNS, keyword
+from policycast_solvers.labels import suggest
+
+AS_COMMENT = f"to keep it as a note, start it with {COMMENT!r}"
+
+
+@dataclass
+class Records:
+    """Rows under a header, whose columns stand in any order."""
+
+    page: Page
+    header: Row
+    rows: list[Row]
+    keys: dict[str, int] = field(default_factory=dict)  # the column of each of our words
+    others: list[int] = field(default_factory=list)  # the columns headed by anything else
+
+    @classmethod
+    def of(
+        cls, page: Page, words: Mapping[str, str], needed: Collection[str], names: Sequence[str] = ()
+    ) -> "Records | None":
+        """Under the first row that holds one of `needed`. `words` gives the key for each known heading.
+
+        Columns of notes and of totals are left out, unless one of `names` is spelt so.
+        """
+        rows = page.grid.rows
+
+        def is_header(row: Row) -> bool:
+            found = [words.get(keyword(cell)) for cell in row.cells if cell]
+            return any(key in needed for key in found) and (len(found) > 1 or len(row.cells) == 1)
+
+        first = next((at for at, row in enumerate(rows) if is_header(row)), None)
+        if first is None:
+            return None
+        # A header of two rows has its first cells merged downwards.
+        while first + 1 < len(rows) and any(
+            words.get(keyword(cell)) in needed
+            and page.place(rows[first + 1].line, at).position[0] <= rows[first].line
+            for at, cell in enumerate(rows[first + 1].cells)
+        ):
+            first += 1
+        check_titles(page, rows[:first])
+        header = rows[first]
+        body = [row for row in rows[first + 1 :] if row.cells != header.cells]
+        records = cls(page, header, body)
+        records._sort_columns(words, set(map(folded, names)))
+        return records
+
+    def has(self, row: Row, key: str) -> bool:
+        return key in self.keys and bool(row.cells[self.keys[key]])
+
+    def word(self, row: Row, key: str, names: Sequence[str] = ()) -> Word | None:
+        return self.page.word(row.line, self.keys[key], names) if self.has(row, key) else None
+
+    def used(self, row: Row) -> list[int]:
+        """Where a row holds anything but notes."""
+        return [at for at in (*self.keys.values(), *self.others) if row.cells[at]]
+
+    def is_note(self, row: Row, names: Collection[str] = ()) -> bool:
+        """Whether a row holds only notes, or a remark of several words that is none of `names`."""
+        used = self.used(row)
+        return not used or (len(used) == 1 and is_remark(row.cells[used[0]], names))
+
+    def refuse(self, row: Row, message: str) -> None:
+        self.page.faults.add(self.page.place(row.line, min(self.used(row))), message)
+
+    def refuse_others(self, known: Sequence[str]) -> None:
+        for at in self.others:
+            heading = self.header.cells[at]
+            problem = f"unknown column {quoted(heading)}; {suggest(heading, known, 'column')}"
+            self.page.faults.add(self.page.place(self.header.line, at), problem)
+
+    def _sort_columns(self, words: Mapping[str, str], names: set[str]) -> None:
+        unheaded = []
+        for at, cell in enumerate(self.header.cells):
+            key = words.get(keyword(cell))
+            if not cell:
+                unheaded.append(at)
+            elif key and key not in self.keys and (folded(cell) not in names or key in ("action", "state")):
+                self.keys[key] = at
+            elif folded(cell) in names or keyword(cell) not in (*NOTE_COLUMNS, *CHECK_COLUMNS):
+                self.others.append(at)
+        for at in unheaded:
+            stray = (row for row in self.rows if row.cells[at])
+            # A remark in the margin is harmless, but a number or a name there was meant to count.
+            if row := next((row for row in stray if not is_remark(row.cells[at], names)), None):
+                problem = f"{quoted(row.cells[at])} stands in a column with no heading; {AS_COMMENT}"
+                self.page.faults.add(self.page.place(row.line, at), problem)
+
+
+def is_remark(cell: str, names: Collection[str] = ()) -> bool:
+    """Whether a cell is prose: words side by side, which neither a number nor arithmetic has."""
+    words = cell.split()
+    adjacent = any(
+        (left[-1].isalpha() or left[-1] in ":.") and right[0].isalnum() for left, right in pairwise(words)
+    )
+    return adjacent and is_text(cell) and folded(cell) not in names and not folded(cell).startswith("same as")
+
+
+def check_titles(page: Page, rows: Sequence[Row]) -> None:
+    """Rows above a header are titles, unless they look like rows of the table."""
+    for row in rows:
+        filled = page.filled(row)
+        if len(filled) > 1 and any(isinstance(row.cells[at], Stored) for at in filled):
+            problem = f"this row holds a number, but stands above the header; {AS_COMMENT}"
+            page.faults.add(page.place(row.line, filled[0]), problem)
+
+
+def keyed_lists(page: Page, rows: Sequence[Row], column: int) -> Iterator[tuple[Row, list[tuple[int, int]]]]:
+    """Each row with a key in this column, and the cells to its right, which may go on in the rows below."""
+    entry: tuple[Row, list[tuple[int, int]]] | None = None
+    for row in rows:
+        filled = page.filled(row)
+        if column in filled:
+            if entry:
+                yield entry
+            entry = row, []
+        for at in filled:
+            if at > column and entry:
+                entry[1].append((row.line, at))
+            elif at != column and not is_remark(row.cells[at]):
+                problem = f"{quoted(row.cells[at])} belongs to no key; {AS_COMMENT}"
+                page.faults.add(page.place(row.line, at), problem)
+    if entry:
+        yield entry

@@ -1,0 +1,58 @@
+"""The words of a workbook's layout, and how a name is kept apart from them."""
+
+import re
+from collections.abc import Collection
+from datetime import datetime
+
+from policycast.formats.cells import folded
+
+MODEL, PARAMETERS, START, COMPONENTS = "Model", "Parameters", "Start", "Components"
+TRANSITIONS, EMISSIONS, COSTS, REWARDS = "Transitions", "Emissions", "Costs", "Rewards"
+STATE_SETS, ACTION_SETS, ALLOWED = "State sets", "Action sets", "Allowed"
+SHEETS = (
+    *(MODEL, PARAMETERS, TRANSITIONS, EMISSIONS, COSTS, REWARDS),
+    *(START, STATE_SETS, ACTION_SETS, ALLOWED, COMPONENTS),
+)
+COMMENT = "# "
+NONE = "(none)"  # a list with nothing in it
+
+_NOTES_SHEET = re.compile(r"\s*(#|(guide|notes?|read ?me|about|sources?|references?)\b)", re.IGNORECASE)
+NOTE_COLUMNS = ("note", "notes", "comment", "comments", "description", "source", "unit", "units")
+CHECK_COLUMNS = ("total", "sum", "check")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+
+def keyword(text: str) -> str:
+    """`Next state:` is `next_state`."""
+    return folded(text.replace("_", " ").replace("-", " ")).removesuffix(":").strip().replace(" ", "_")
+
+
+def is_notes_sheet(name: str) -> bool:
+    return bool(_NOTES_SHEET.match(name))
+
+
+def protected(name: str, keywords: Collection[str] = ()) -> str:
+    """A name in double quotes, if it would otherwise be trimmed or taken for something else."""
+    is_plain = name == name.strip() == unprotected(name) and name and not name.startswith(COMMENT)
+    return name if is_plain and keyword(name) not in keywords else f'"{name}"'
+
+
+def unprotected(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] == '"' else text
+
+
+def could_become(name: str, moment: datetime) -> bool:
+    """Whether a spreadsheet may have made this date of a name such as `1-2`, `3/4` or `Mar1`."""
+    parts = re.findall(r"[0-9]{1,4}|[^\W\d]+", name.lower())
+    numbers = sorted(
+        int(part)
+        if part.isascii() and part.isdigit()
+        else _MONTHS.index(part[:3]) + 1
+        if part[:3] in _MONTHS
+        else -1
+        for part in parts
+    )
+    readings = [[moment.month, moment.day]]
+    for year in (moment.year, moment.year % 100):
+        readings += [[moment.month, moment.day, year], *([[moment.month, year]] if moment.day == 1 else [])]
+    return numbers in map(sorted, readings)

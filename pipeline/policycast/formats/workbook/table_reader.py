@@ -1,0 +1,268 @@
+"""Reads the sheets of probabilities and of costs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from policycast.formats.cells import Row as SheetRow
+from policycast.formats.cells import folded
+from policycast.formats.described import AXES, OTHERS, Cell, Charge, Matrix, Row, Table, Word
+from policycast.formats.described.faults import PlacedError, fault
+from policycast.formats.described.probabilities import is_keyword
+from policycast.formats.labelled import grid_table, respelt
+from policycast.formats.words import counted, quoted
+from policycast.formats.workbook.page import Page
+from policycast.formats.workbook.records import AS_COMMENT, Records, check_titles
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import suggest
+
+_ROW_WORDS = {"action": "action", "state": "state", "probability": "probability"}
+TRANSITION_WORDS = _ROW_WORDS | {"from": "state", "next_state": "column", "to": "column"}
+EMISSION_WORDS = _ROW_WORDS | {"next_state": "state", "observation": "column"}
+START_WORDS = {"state": "state", "probability": "probability"}
+
+
+@dataclass(frozen=True)
+class Declared:
+    """The names that labels are expected to be."""
+
+    actions: Sequence[str]
+    states: Sequence[str]
+    observations: Sequence[str]
+    parameters: Sequence[str]
+    sets: Sequence[str]
+
+
+def stacked_matrices(page: Page, declared: Declared, *, emissions: bool) -> list[Matrix]:
+    """Every action's matrix: a row for each action and state, or one for each entry."""
+    columns = declared.observations if emissions else declared.states
+    records = Records.of(page, EMISSION_WORDS if emissions else TRANSITION_WORDS, ("action",), columns)
+    if records is None:
+        return _blocks(page, declared, emissions=emissions)
+    if "state" not in records.keys:
+        raise fault(page.grid.place(records.header.line), "the header needs a column 'state'")
+    headings = _headings(records, columns, "observation" if emissions else "next_state")
+    words: list[Matrix] = []
+    tables: dict[str, tuple[Word, list[Row]]] = {}
+    known, action = set(map(folded, (*declared.actions, *declared.states))), None
+    for row in records.rows:
+        if records.is_note(row, known):
+            continue
+        # An action is named once for the rows below it, or in each.
+        action = records.word(row, "action", declared.actions) or action
+        rest = [at for at in records.used(row) if at != records.keys["action"]]
+        if action is None:
+            records.refuse(row, "the action is missing")
+        elif len({page.place(row.line, at) for at in rest}) == 1 and is_keyword(_text(row, rest[0])):
+            words.append(Matrix(action, page.word(row.line, rest[0])))
+        elif rest and not records.has(row, "state"):
+            records.refuse(row, "the state is missing")
+        else:
+            rows = tables.setdefault(_spelling(action, declared.actions), (action, []))[1]
+            if state := records.word(row, "state", declared.states):
+                rows.append(Row(state, tuple(_entries(records, row, headings, columns))))
+    return words + [
+        Matrix(action, Table(tuple(rows) if headings else _joined(rows, declared.states), action.place))
+        for action, rows in tables.values()
+    ]
+
+
+def single_matrix(
+    page: Page, lines: Sequence[SheetRow], declared: Declared, *, emissions: bool
+) -> Table | Word:
+    """Rows that hold one matrix, or one of the words for it."""
+    filled = [(row, at) for row in lines for at in page.filled(row)]
+    if len(filled) == 1 and is_keyword(_text(*filled[0])):
+        return page.word(filled[0][0].line, filled[0][1])
+    columns = declared.observations if emissions else declared.states
+    rows = _plain_rows(page, lines, declared.states, columns, declared, probabilities=True)
+    return Table(tuple(rows), page.grid.place(lines[0].line))
+
+
+def _blocks(page: Page, declared: Declared, *, emissions: bool) -> list[Matrix]:
+    """Matrices one below the other, each with its action above it or in its corner."""
+    labels = set(map(folded, (*declared.states, *declared.observations)))
+    actions = set(map(folded, declared.actions)) - labels
+    blocks: list[tuple[Word, list[SheetRow]]] = []
+    above: list[SheetRow] = []
+    for row in page.grid.rows:
+        filled = page.filled(row)
+        if filled and folded(row.cells[filled[0]]) in actions:
+            corner = ["" if at == filled[0] else cell for at, cell in enumerate(row.cells)]
+            blocks.append(
+                (page.word(row.line, filled[0]), [row._replace(cells=corner)] if filled[1:] else [])
+            )
+        else:
+            (blocks[-1][1] if blocks else above).append(row)
+    if blocks:
+        check_titles(page, above)
+    elif emissions or len(declared.actions) == 1:
+        blocks = [(Word(OTHERS, page.sheet.source), above)]
+    else:
+        raise fault(
+            page.sheet.source, "no action is named; the header needs the columns 'action' and 'state'"
+        )
+    matrices = []
+    for action, lines in blocks:
+        with page.faults.noting(action.place):
+            if not lines:
+                raise InputError(f"the matrix of action {quoted(action.text)} is missing")
+            matrices.append(Matrix(action, single_matrix(page, lines, declared, emissions=emissions)))
+    return matrices
+
+
+def start_row(page: Page, declared: Declared) -> Row:
+    """States and their probabilities, down two columns or along two rows."""
+    label, entries = Word("start", page.sheet.source), []
+    records = Records.of(page, START_WORDS, ("probability",))
+    if records is None or "state" not in records.keys:
+        rows = _plain_rows(page, page.grid.rows, ["start"], declared.states, declared, probabilities=True)
+        if len(rows) > 1:
+            raise fault(
+                label.place, "expected the header 'state', 'probability', or one row under the states"
+            )
+        return Row(label, rows[0].entries)
+    records.refuse_others(list(START_WORDS))
+    for row in records.rows:
+        if records.is_note(row, set(map(folded, declared.states))):
+            continue
+        if state := records.word(row, "state", declared.states):
+            entries.append((state, page.cell(row.line, records.keys["probability"], probability=True)))
+        else:
+            records.refuse(row, "the state is missing")
+    return Row(label, tuple(entries))
+
+
+def charges(page: Page, declared: Declared, values: str) -> Iterator[Charge]:
+    """A list of amounts, or a table of them by action and state."""
+    words = {axis: axis for axis in AXES} | dict.fromkeys((values, f"{values}s", "amount"), "amount")
+    records = Records.of(page, words, (*AXES, "amount"))
+    if records is None or ("amount" not in records.keys and len(records.keys) == 1):
+        yield from _tabled_charges(page, declared, values, records)
+        return
+    records.refuse_others([*AXES, values, "note"])
+    if "amount" not in records.keys:
+        raise fault(page.grid.place(records.header.line), f"the header needs a column {values!r}")
+    names = declared.actions, declared.states, declared.states, declared.observations
+    known = set(map(folded, (*declared.actions, *declared.states, *declared.sets)))
+    for row in records.rows:
+        if not records.has(row, "amount"):
+            if not records.is_note(row, known):
+                records.refuse(row, f"the {values} is missing; {AS_COMMENT}")
+            continue
+        labels = [records.word(row, axis, among) for axis, among in zip(AXES, names, strict=True)]
+        yield Charge(
+            page.cell(row.line, records.keys["amount"]),
+            *(
+                None if word and word.text == OTHERS and OTHERS not in among else word
+                for word, among in zip(labels, names, strict=True)
+            ),
+        )
+
+
+def _tabled_charges(page: Page, declared: Declared, values: str, records: Records | None) -> Iterator[Charge]:
+    if records and records.keys.keys() & {"next_state", "observation"}:
+        raise fault(page.grid.place(records.header.line), f"the header needs a column {values!r}")
+    rows = _plain_rows(page, page.grid.rows, declared.actions, declared.states, declared, probabilities=False)
+    labels = {folded(row.label.text) for row in rows}
+    fits = [len(labels & set(map(folded, names))) for names in (declared.actions, declared.states)]
+    by_state = "state" in records.keys if records and fits[0] == fits[1] else fits[1] > fits[0]
+    for row in rows:
+        for column, amount in row.entries:
+            yield Charge(amount, *((column, row.label) if by_state else (row.label, column)))
+
+
+def _plain_rows(
+    page: Page,
+    lines: Sequence[SheetRow],
+    rows: Sequence[str],
+    columns: Sequence[str],
+    declared: Declared,
+    *,
+    probabilities: bool,
+) -> list[Row]:
+    """A table as a CSV file would hold it. Without labels it is in the declared order."""
+    try:
+        table = grid_table(
+            page.labelled(lines, [*dict.fromkeys((*rows, *columns))]),
+            rows=rows,
+            columns=columns,
+            parameters=declared.parameters,
+            probabilities=probabilities,
+        )
+    except InputError as error:
+        raise PlacedError(str(error)) from None
+    source = page.sheet.source
+    axes = []
+    for labels, names, size, kind in zip(
+        (table.row_labels, table.column_labels), (rows, columns), table.shape, ("row", "column"), strict=True
+    ):
+        if labels is None and size != len(names):
+            wanted = f"{len(rows)} rows and {len(columns)} columns"
+            raise fault(source, f"expected labels, or {wanted} of numbers, but found {counted(size, kind)}")
+        axes.append(names if labels is None else labels)
+    positions = [page.grid.columns.index(column) for column in table.body.columns]
+    heads = [Word(label, table.heading_place(at)) for at, label in enumerate(axes[1])]
+    return [
+        Row(
+            Word(label, table.place(index)),
+            tuple(
+                (head, page.cell(line, at, probability=probabilities))
+                for head, at, cell in zip(heads, positions, cells, strict=True)
+                if cell
+            ),
+        )
+        for index, (label, (line, cells)) in enumerate(zip(axes[0], table.body.rows, strict=True))
+    ]
+
+
+def _headings(records: Records, names: Sequence[str], kind: str) -> dict[int, Word]:
+    """The label of each column of probabilities; none if the sheet lists its entries one by one."""
+    page, line = records.page, records.header.line
+    if "column" in records.keys or "probability" in records.keys or not records.others:
+        records.refuse_others(["action", "state", kind, "probability", "note"])
+        if not {"column", "probability"} <= records.keys.keys():
+            wanted = f"the columns {kind!r} and 'probability', or one for each {kind.replace('_', ' ')}"
+            raise fault(page.grid.place(line), f"the header needs {wanted}")
+        return {}
+    if not names:
+        raise fault(page.sheet.source, f"the sheet 'Model' names no {kind.removeprefix('next_')}s")
+    headings = {at: page.word(line, at, names) for at in records.others}
+    known = {*names, OTHERS}
+    for word, label in zip(
+        headings.values(), respelt([word.text for word in headings.values()], names), strict=True
+    ):
+        if label not in known:
+            noun = kind.removeprefix("next_")
+            page.faults.add(word.place, f"unknown {noun} {quoted(label)}; {suggest(label, names, noun)}")
+    return headings
+
+
+def _entries(
+    records: Records, row: SheetRow, headings: dict[int, Word], names: Sequence[str]
+) -> Iterator[tuple[Word, Cell]]:
+    if not headings:
+        if not (column := records.word(row, "column", names)) or not records.has(row, "probability"):
+            records.refuse(row, "this row needs a label and a probability")
+            return
+        headings = {records.keys["probability"]: column}
+    for at, label in headings.items():
+        if row.cells[at]:
+            yield label, records.page.cell(row.line, at, probability=True)
+
+
+def _joined(rows: list[Row], states: Sequence[str]) -> tuple[Row, ...]:
+    """One row of the matrix from all the entries of a state."""
+    joined: dict[str, tuple[Word, list[tuple[Word, Cell]]]] = {}
+    for row, state in zip(rows, respelt([row.label.text for row in rows], states), strict=True):
+        joined.setdefault(state, (row.label, []))[1].extend(row.entries)
+    return tuple(Row(label, tuple(entries)) for label, entries in joined.values())
+
+
+def _spelling(word: Word, names: Sequence[str]) -> str:
+    return word.text if word.text in names else respelt([word.text], names)[0]
+
+
+def _text(row: SheetRow, at: int) -> str:
+    """A cell's text, where only "same as" can be in quotes and still be a keyword."""
+    cell = row.cells[at]
+    return cell[1:] if cell.startswith('"same as ') else cell
