@@ -14,9 +14,11 @@ from policycast_solvers.arrays import (
     Floats,
     Mask,
     Sparse,
+    as_count,
     as_floats,
     as_sparse,
     assign,
+    entry_rows,
     frozen,
     one_hot,
 )
@@ -56,6 +58,9 @@ class Model:
         Named sets that targets can use, such as `{"damaged": ["minor", "major"]}`.
     default_target
         The target that the command line forecasts when it is given none.
+    observed_blocks
+        The states come in this many equal blocks, and every observation tells which block was entered.
+        It changes no result, but lays out SARSOP's policy files, whose vectors span one block each.
     """
 
     states: Names
@@ -67,6 +72,7 @@ class Model:
     fully_observed: bool
     allowed: Mask
     default_target: str | None
+    observed_blocks: int
     labels: Labels
     step_costs: StepCosts
     stacked_transitions: Sparse  # row `action * states + state`
@@ -88,6 +94,7 @@ class Model:
         state_sets: Mapping[str, Selection] | None = None,
         action_sets: Mapping[str, Selection] | None = None,
         default_target: str | None = None,
+        observed_blocks: int = 1,
     ) -> None:
         if (costs is None) == (rewards is None):
             raise InputError("give either costs or rewards")
@@ -129,6 +136,7 @@ class Model:
         assign(self, discount=checked_discount(discount), start=belief, default_target=default_target)
         assign(self, stacked_transitions=stacked, stacked_emissions=sights, step_costs=step_costs)
         assign(self, fully_observed=emissions is None, allowed=allowed)
+        assign(self, observed_blocks=_checked_blocks(observed_blocks, sights, len(states)))
 
     def __repr__(self) -> str:
         seen = "fully observed" if self.fully_observed else f"{len(self.observations)} observations"
@@ -267,3 +275,15 @@ def _allowed_mask(given: ArrayInput | None, states: Names, actions: Names, fully
     for state in np.flatnonzero(~allowed.any(axis=0))[:1]:
         raise InputError(f"no action is allowed in state {states[state]!r}")
     return allowed
+
+
+def _checked_blocks(given: int, emissions: Sparse, states: int) -> int:
+    count = as_count(given, "observed_blocks", 1)
+    if states % count:
+        raise InputError(f"{states} states do not make {count} equal blocks")
+    if count > 1:
+        blocks, told = entry_rows(emissions) % states // (states // count), np.zeros(emissions.shape[1])
+        told[emissions.indices] = blocks
+        if (told[emissions.indices] != blocks).any():
+            raise InputError(f"the observations do not tell the {count} blocks of states apart")
+    return count
