@@ -31,7 +31,7 @@ class Item:
 
     @property
     def place(self) -> str:
-        return f"{self.path}, at {'.'.join(map(_key, self.keys))}" if self.keys else str(self.path)
+        return f"{self.path}, at {'.'.join(map(toml_key, self.keys))}" if self.keys else str(self.path)
 
     def fault(self, message: str) -> InputError:
         return InputError(f"{self.place}: {message}")
@@ -59,18 +59,26 @@ class Item:
         return float(self.value)
 
     def _unexpected(self, wanted: str) -> InputError:
-        kinds: dict[type, str] = {dict: "a table", list: "a list", type(None): "null"}
-        found = kinds.get(type(self.value)) or str(self.value).lower()[:40]
-        if isinstance(self.value, str):
-            found = f"the text {quoted(self.value)}"
-        return self.fault(f"expected {wanted}, but found {found}")
+        return self.fault(unexpected(self.value, wanted))
+
+
+def unexpected(value: object, wanted: str) -> str:
+    """The message for a value of the wrong type."""
+    kinds: dict[type, str] = {dict: "a table", list: "a list", type(None): "null"}
+    if isinstance(value, int) and abs(value) > 1e40:
+        return f"expected {wanted}, but found a huge number"
+    found = kinds.get(type(value)) or str(value).lower()[:40]
+    return f"expected {wanted}, but found {f'the text {quoted(value)}' if isinstance(value, str) else found}"
 
 
 def read_document(path: FilePath) -> Item:
     """The whole of a `.json` file, or else of a TOML file."""
-    text = read_text(path)
+    return parse_document(path, read_text(path), is_json=as_path(path).suffix.lower() == ".json")
+
+
+def parse_document(path: FilePath, text: str, *, is_json: bool = False) -> Item:
     try:
-        if as_path(path).suffix.lower() == ".json":
+        if is_json:
             return Item(path, (), json.loads(text, object_pairs_hook=_without_repeats))
         return Item(path, (), tomllib.loads(text))
     except json.JSONDecodeError as error:
@@ -91,11 +99,11 @@ def document_text(document: Table, suffix: str) -> str:
         return "".join(f"{line}\n" for line in _toml_lines(document))
     lines = []
     for key, value in document.items():
-        text = _json(value)
+        text = spelt(value)
         if _holds_tables(value):
-            parts = ",\n".join(f"    {_json(name)}: {_json(part)}" for name, part in value.items())
+            parts = ",\n".join(f"    {spelt(name)}: {spelt(part)}" for name, part in value.items())
             text = f"{{\n{parts}\n  }}"
-        lines.append(f"  {_json(key)}: {text}")
+        lines.append(f"  {spelt(key)}: {text}")
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
@@ -122,20 +130,20 @@ def _toml_lines(document: Table) -> Iterator[str]:
     yield from _assignments({key: value for key, value in document.items() if key not in sections})
     for key, tables in sections.items():
         for name, table in tables.items():
-            yield f"\n[{_key(key)}.{_key(name)}]"
+            yield f"\n[{toml_key(key)}.{toml_key(name)}]"
             yield from _assignments(table)
 
 
 def _assignments(table: Table) -> Iterator[str]:
     for key, value in table.items():
-        text = f"{{ {', '.join(_assignments(value))} }}" if isinstance(value, dict) else _json(value)
-        yield f"{_key(key)} = {text}"
+        text = f"{{ {', '.join(_assignments(value))} }}" if isinstance(value, dict) else spelt(value)
+        yield f"{toml_key(key)} = {text}"
 
 
-def _key(key: str) -> str:
-    return key if _BARE_KEY.fullmatch(key) else _json(key)
+def toml_key(key: str) -> str:
+    return key if _BARE_KEY.fullmatch(key) else spelt(key)
 
 
-def _json(value: object) -> str:
+def spelt(value: object) -> str:
     """JSON's spelling, which for text and numbers is valid TOML too."""
     return json.dumps(value, ensure_ascii=False).translate(_ESCAPES)

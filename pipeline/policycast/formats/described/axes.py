@@ -1,20 +1,16 @@
 """Finds the states, actions and observations that a description's labels mean."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from policycast.formats.cells import folded
 from policycast.formats.described.faults import Faults, fault
 from policycast.formats.described.parts import OTHERS, Group, Word
 from policycast.formats.words import quoted
 from policycast_solvers.arrays import Mask
 from policycast_solvers.labels import Names, suggest
-
-
-def folded(text: str) -> str:
-    """A label without regard to letter case or stray spaces."""
-    return " ".join(text.split()).casefold()
 
 
 class Axis:
@@ -39,17 +35,21 @@ class Axis:
         position = self.names.positions.get(text)
         return self._loose.get(folded(text)) if position is None else position
 
-    def find(self, word: Word, also_known: Sequence[str] = ()) -> int:
+    def find(self, word: Word, also_known: Iterable[str] = ()) -> int:
         if (position := self.lookup(word.text)) is None:
             hint = suggest(word.text, [*self.names, *also_known], self.kind)
             raise fault(word.place, f"unknown {self.kind} {quoted(word.text)}; {hint}")
         return position
 
+    def spelling(self, word: Word) -> str:
+        """A name or a set, as it was declared."""
+        return word.text if word.text in self.sets else self.names[self.find(word, self.sets)]
+
     def members(self, word: Word) -> list[int]:
         """The positions that a name or a set stands for."""
         if word.text in self.sets:
             return np.flatnonzero(self.sets[word.text]).tolist()
-        return [self.find(word, [*self.sets] if word.text not in self.names.positions else ())]
+        return [self.find(word, self.sets)]
 
     def mask(self, words: Sequence[Word]) -> Mask:
         mask = np.zeros(len(self), dtype=bool)

@@ -28,8 +28,10 @@ def cost_rule(charges: Sequence[Charge], axes: Sequence[Axis], scope: Scope, fau
             named = {axis: word for axis, word in enumerate(charge.labels) if word is not None}
             if not all(len(axes[axis]) for axis in named):
                 raise InputError("an amount depends on the observation, but the model has no observations")
-            if (key := tuple(word and word.text for word in charge.labels)) in seen:
-                raise InputError(f"{', '.join(filter(None, key)) or 'every step'} is given an amount twice")
+            key = tuple((axis, axes[axis].spelling(word)) for axis, word in named.items())
+            if key in seen:
+                what = ", ".join(repr(name) for _, name in key) or "every step"
+                raise InputError(f"the amount for {what} is given twice")
             seen.add(key)
             members = [axes[axis].members(word) for axis, word in named.items()]
             if (count := count + math.prod(map(len, members))) > MAX_CHARGES:

@@ -50,7 +50,7 @@ def describe(model: Model) -> Description:
 
 def _groups(masks: Mapping[str, Mask], names: Sequence[Word]) -> tuple[Group, ...]:
     return tuple(
-        Group(Word(name), tuple(names[member] for member in np.flatnonzero(mask)))
+        Group(Word(name), tuple(names[member] for member in np.flatnonzero(mask).tolist()))
         for name, mask in masks.items()
     )
 
@@ -83,9 +83,9 @@ def _charges(model: Model, names: Sequence[Sequence[Word]]) -> Iterator[Charge]:
         table = amounts.reshape(len(model.actions), -1)
         by_action, by_state = table[:, 0], table[0] - table[0, 0]
         if (np.add.outer(by_action, by_state) == table).all():
-            for at in np.flatnonzero(by_action):
+            for at in np.flatnonzero(by_action).tolist():
                 yield Charge(Cell(float(by_action[at])), action=names[0][at])
-            for at in np.flatnonzero(by_state):
+            for at in np.flatnonzero(by_state).tolist():
                 yield Charge(Cell(float(by_state[at])), state=names[1][at])
             return
     paid = np.flatnonzero(amounts)

@@ -124,7 +124,8 @@ def checked_settings(description: Description, given: Mapping[str, float] | None
     """The caller's values for parameters."""
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"the parameters must be a mapping from names to numbers, not {given!r}")
-    faults, settings = Faults(), {}
+    faults = Faults()
+    settings: dict[str, Fraction] = {}
     for name, value in (given or {}).items():
         with faults.noting(description.place):
             check_settable(description, name)

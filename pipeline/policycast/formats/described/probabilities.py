@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from policycast.formats.described.axes import Axis, folded
+from policycast.formats.cells import folded
+from policycast.formats.described.axes import Axis
 from policycast.formats.described.faults import Faults, FollowOnError, fault
 from policycast.formats.described.parameters import Scope
 from policycast.formats.described.parts import (
@@ -118,7 +119,7 @@ class Probabilities:
             with self.faults.noting(row.label.place):
                 rows[index] = self._row(row)
                 _check_size(entries := entries + len(rows[index][0]), content.place)
-        parts = [(np.zeros(0, dtype=np.int64), np.zeros(0))] * len(states)
+        parts: list[tuple[Ints, Floats]] = [(np.zeros(0, dtype=np.int64), np.zeros(0))] * len(states)
         for state, index in states.assign([row.label for row in content.rows]).items():
             places[state], faulty[state] = content.rows[index].label.place, index not in rows
             parts[state] = rows.get(index, parts[state])

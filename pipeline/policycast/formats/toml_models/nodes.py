@@ -1,0 +1,100 @@
+"""The values of a TOML file, each able to name its line."""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+from policycast.formats.described import Cell, Word
+from policycast.formats.described.faults import Faults, PlacedError, fault
+from policycast.formats.documents import parse_document, unexpected
+from policycast.formats.files import read_text
+from policycast.formats.toml_models.lines import Keys, key_lines
+from policycast.formats.words import counted, place, quoted
+from policycast_solvers.labels import suggest
+
+
+class Source:
+    """A file's text. Lines are looked for only once a message needs one."""
+
+    def __init__(self, file: Path) -> None:
+        self.file, self._text = file, read_text(file)
+
+    def root(self) -> "Node":
+        return Node(self, (), parse_document(self.file, self._text).value)
+
+    def place(self, keys: Keys) -> str:
+        while keys and keys not in self._lines:
+            keys = keys[:-1]
+        return place(self.file, self._lines[keys]) if keys else str(self.file)
+
+    @cached_property
+    def _lines(self) -> dict[Keys, int]:
+        return key_lines(self._text)
+
+
+class Node:
+    """A value with the keys that lead to it. It serves as its own place in a message."""
+
+    __slots__ = ("keys", "source", "value")
+
+    def __init__(self, source: Source, keys: Keys, value: object) -> None:
+        self.source, self.keys, self.value = source, keys, value
+
+    def __str__(self) -> str:
+        return self.source.place(self.keys)
+
+    def unexpected(self, wanted: str) -> PlacedError:
+        return fault(self, unexpected(self.value, wanted))
+
+    def table(self) -> list[tuple[Word, "Node"]]:
+        if not isinstance(self.value, dict):
+            raise self.unexpected("a table")
+        nodes = {key: Node(self.source, (*self.keys, key), value) for key, value in self.value.items()}
+        return [(Word(key, node), node) for key, node in nodes.items()]
+
+    def items(self) -> list["Node"]:
+        if not isinstance(self.value, list):
+            raise self.unexpected("a list")
+        return [Node(self.source, (*self.keys, at), value) for at, value in enumerate(self.value)]
+
+    def fields(self, known: Sequence[str], faults: Faults, needed: Sequence[str] = ()) -> dict[str, "Node"]:
+        """A table whose keys are ours, in any letter case. Unknown and missing ones are noted."""
+        fields: dict[str, Node] = {}
+        for (text, _), node in self.table():
+            key = re.sub(r"[\s-]+", "_", text.strip().lower())
+            if key not in known:
+                faults.add(node, f"unknown key {quoted(text)}; {suggest(key, known, 'key')}")
+            elif fields.setdefault(key, node) is not node:
+                faults.add(node, f"the key {key!r} is given twice")
+        for key in needed:
+            if key not in fields:
+                faults.add(self, f"the key {key!r} is missing")
+        return fields
+
+    def labelled(self, names: Sequence[str], kind: str) -> list[tuple[Word, "Node"]]:
+        """A table by its keys, or a list by the `names` in their order."""
+        if not isinstance(self.value, list):
+            return self.table()
+        if len(self.value) != len(names):
+            raise fault(
+                self, f"the list has {counted(len(self.value), 'item')} for {counted(len(names), kind)}"
+            )
+        return [(Word(name, node), node) for name, node in zip(names, self.items(), strict=True)]
+
+    def word(self, wanted: str = "a name") -> Word:
+        """Text, or a whole number as text: keys are always text, so `2` must mean the same as `"2"`."""
+        if isinstance(self.value, str) or (type(self.value) is int and abs(self.value) < 1e40):
+            return Word(str(self.value), self)
+        raise self.unexpected(wanted)
+
+    def words(self) -> tuple[Word, ...]:
+        """A list of names, or a single one."""
+        return tuple(node.word() for node in (self.items() if isinstance(self.value, list) else [self]))
+
+    def cell(self) -> Cell:
+        if isinstance(self.value, str | float):
+            return Cell(self.value, self)
+        if type(self.value) is int and abs(self.value) < 1e308:
+            return Cell(float(self.value), self)
+        raise self.unexpected("a number, or arithmetic in quotes")

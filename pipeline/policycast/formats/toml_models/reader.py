@@ -1,0 +1,251 @@
+"""Reads a TOML model file into a description."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeVar
+
+from policycast.formats.described import (
+    VERSION,
+    Component,
+    Description,
+    Group,
+    Parameter,
+    System,
+    Word,
+    build,
+)
+from policycast.formats.described.faults import Faults, FollowOnError, fault
+from policycast.formats.described.nesting import count_copy, entering
+from policycast.formats.described.probabilities import same_as
+from policycast.formats.files import FilePath, as_path
+from policycast.formats.linked import linked_file, read_component
+from policycast.formats.toml_models.nodes import Node, Source
+from policycast.formats.toml_models.tables import Tables
+from policycast.formats.words import quoted
+from policycast_solvers.model import Model
+
+_Value = TypeVar("_Value")
+
+_COMMON_KEYS = (
+    *("version", "title", "step_name", "discount", "parameters"),
+    *("start", "default_target", "state_sets", "action_sets"),
+)
+_SINGLE_KEYS = (
+    "states",
+    "actions",
+    "observations",
+    "transitions",
+    "emissions",
+    "costs",
+    "rewards",
+    "allowed",
+)
+_SYSTEM_KEYS = ("system", "components")
+
+
+def read_toml_model(
+    path: FilePath, *, discount: float | None = None, parameters: Mapping[str, float] | None = None
+) -> Model:
+    """Read a TOML model. `discount` and `parameters` replace those of the file."""
+    return build(read_toml_description(path), parameters, discount)
+
+
+def read_toml_description(path: FilePath) -> Description:
+    """Read a TOML model and the files it points to, leaving its arithmetic undone."""
+    file = as_path(path)
+    with entering(file, file):
+        root = Source(file).root()
+        _check_version(root)
+        reader = _Reader(Faults(), [file])
+        description = reader.model(root, frozenset())
+    reader.faults.finish()
+    return replace(description, files=tuple(dict.fromkeys(reader.files)))
+
+
+def _check_version(root: Node) -> None:
+    """Before anything else: another version's keys would all look like faults."""
+    top = {key.text.strip().lower(): node for key, node in root.table()}
+    if "nodes" in top and "states" not in top:
+        raise fault(root, "this is a controller file, not a model")
+    if "version" not in top:
+        raise fault(root, f"the key 'version' is missing; a model file starts with version = {VERSION}")
+    version = top["version"].cell().value
+    if version not in (VERSION, str(VERSION)):
+        found = quoted(version) if isinstance(version, str) else f"{version:g}"
+        newer = (
+            "; a newer policycast may read it" if not isinstance(version, str) and version > VERSION else ""
+        )
+        raise fault(
+            top["version"], f"this policycast reads model files of version {VERSION}, not {found}{newer}"
+        )
+
+
+@dataclass
+class _Reader:
+    faults: Faults
+    files: list[Path]
+
+    def model(self, node: Node, outer_parameters: frozenset[str]) -> Description:
+        keys = node.fields((*_COMMON_KEYS, *_SINGLE_KEYS, *_SYSTEM_KEYS), self.faults)
+        parameters = self._each(keys.get("parameters"), self._parameter)
+        visible = outer_parameters | {parameter.name.text for parameter in parameters}
+        common = Description(
+            place=node,
+            title=self._text(keys.get("title")),
+            step_name=self._text(keys.get("step_name")),
+            parameters=parameters,
+            discount=self._read(keys.get("discount"), Node.cell),
+            default_target=self._read(keys.get("default_target"), _target),
+            state_sets=self._each(keys.get("state_sets"), _group),
+            action_sets=self._each(keys.get("action_sets"), _group),
+        )
+        if keys.keys().isdisjoint(_SYSTEM_KEYS):
+            return self._single(node, keys, common, visible)
+        for key in _SINGLE_KEYS:
+            if key in keys:
+                self.faults.add(keys[key], f"a system takes its {key} from its components")
+        tables = Tables({"state": ()}, visible, self.faults, self.files)
+        if "start" in keys and isinstance(keys["start"].value, list):
+            self.faults.add(keys.pop("start"), "the start of a system must name its states")
+        return replace(
+            common,
+            start=self._read(keys.get("start"), lambda row: tables.row(Word("start", row), row, "state")),
+            system=self._read(node, lambda _: self._system(node, keys, visible)),
+        )
+
+    def _single(
+        self, node: Node, keys: dict[str, Node], common: Description, parameters: frozenset[str]
+    ) -> Description:
+        observed = "observations" in keys or "emissions" in keys
+        kinds = ("states", "actions", "observations")[: 2 + observed]
+        for key in (*kinds, *("transitions", "emissions")[: 1 + observed]):
+            if key not in keys:
+                self.faults.add(node, f"the key {key!r} is missing{_misplaced(keys, key)}")
+        if ("costs" in keys) == ("rewards" in keys):
+            self.faults.add(keys.get("rewards", node), "give either costs or rewards")
+        declared = [self._read(keys.get(kind), _names) or () for kind in kinds]
+        if not all(declared):
+            return common
+        states, actions, observations = (*declared, ())[:3]
+        words = {"action": actions, "state": states, "next_state": states, "observation": observations}
+        names = {axis: [word.text for word in named] for axis, named in words.items()}
+        tables = Tables(names, parameters, self.faults, self.files)
+        return replace(
+            common,
+            states=states,
+            actions=actions,
+            observations=observations,
+            start=self._read(keys.get("start"), lambda row: tables.row(Word("start", row), row, "state")),
+            transitions=tables.matrices(keys["transitions"], "state") if "transitions" in keys else (),
+            emissions=tables.matrices(keys["emissions"], "observation") if "emissions" in keys else (),
+            values="reward" if "rewards" in keys else "cost",
+            charges=self._read(keys.get("costs", keys.get("rewards")), tables.charges) or (),
+            allowed=self._each(keys.get("allowed"), _group),
+        )
+
+    def _system(self, node: Node, keys: dict[str, Node], parameters: frozenset[str]) -> System:
+        for key in _SYSTEM_KEYS:
+            if key not in keys:
+                raise fault(node, f"the key {key!r} is missing")
+        models: dict[str, Description | None] = {}
+        components = self._each(
+            keys["components"], lambda name, part: self._component(name, part, models, parameters)
+        )
+        needed = ("structure", "failure_cost")
+        fields = keys["system"].fields((*needed, "mobilisation_cost"), self.faults, needed)
+        structure = self._read(fields.get("structure"), _structure)
+        failure_cost = self._read(fields.get("failure_cost"), Node.cell)
+        mobilisation_cost = self._read(fields.get("mobilisation_cost"), Node.cell)
+        if structure is None or failure_cost is None:
+            raise FollowOnError
+        return System(components, structure, failure_cost, mobilisation_cost, keys["system"])
+
+    def _component(
+        self, name: Word, node: Node, earlier: dict[str, Description | None], parameters: frozenset[str]
+    ) -> Component:
+        fields = {"model": node}
+        if not isinstance(node.value, str):
+            fields = node.fields(("model", "set", "down", "idle"), self.faults, ["model"])
+        model = self._read(fields.get("model"), lambda part: self._component_model(part, earlier, parameters))
+        earlier[name.text] = model
+        settings = self._each(fields.get("set"), lambda parameter, value: (parameter, value.cell()))
+        down, idle = self._read(fields.get("down"), Node.words), self._read(fields.get("idle"), Node.words)
+        if model is None:
+            raise FollowOnError
+        return Component(name, model, settings, down, idle)
+
+    def _component_model(
+        self, node: Node, earlier: dict[str, Description | None], parameters: frozenset[str]
+    ) -> Description | None:
+        if isinstance(node.value, dict):
+            with entering(None, node):
+                return self.model(node, parameters)
+        word = node.word("a file name or a table")
+        if (twin := same_as(word.text)) is None:
+            model = read_component(linked_file(word, node.source.file))
+            self.files += model.files
+            return model
+        if (twin := twin if twin in earlier else twin.strip()) not in earlier:
+            raise fault(node, f"no component above this one is called {quoted(twin)}")
+        if copied := earlier[twin]:
+            count_copy(copied, node)
+        return copied
+
+    def _parameter(self, name: Word, node: Node) -> Parameter:
+        if not isinstance(node.value, dict):
+            return Parameter(name, node.cell())
+        fields = node.fields(("value", "min", "max", "note"), self.faults, ["value"])
+        value, low, high = (self._read(fields.get(key), Node.cell) for key in ("value", "min", "max"))
+        if value is None:
+            raise FollowOnError
+        return Parameter(name, value, low, high, self._text(fields.get("note")))
+
+    def _text(self, node: Node | None) -> str | None:
+        return self._read(node, lambda text: text.word("text").text)
+
+    def _read(self, node: Node | None, read: Callable[[Node], _Value]) -> _Value | None:
+        """Nothing if the value is absent or at fault."""
+        if node is not None:
+            with self.faults.noting(node):
+                return read(node)
+        return None
+
+    def _each(self, node: Node | None, read: Callable[[Word, Node], _Value]) -> tuple[_Value, ...]:
+        values = []
+        for key, item in self._read(node, Node.table) or ():
+            with self.faults.noting(item):
+                values.append(read(key, item))
+        return tuple(values)
+
+
+def _misplaced(keys: dict[str, Node], key: str) -> str:
+    """A line below a [heading] belongs to that table, which surprises those new to TOML."""
+    for heading, node in keys.items():
+        if isinstance(node.value, dict) and key in node.value:
+            return f"; it stands under [{heading}], and must come before the first heading"
+    return ""
+
+
+def _names(node: Node) -> tuple[Word, ...]:
+    if not node.items():
+        raise fault(node, "the list of names is empty")
+    return node.words()
+
+
+def _group(name: Word, node: Node) -> Group:
+    return Group(name, node.words())
+
+
+def _target(node: Node) -> Word:
+    return Word(",".join(word.text for word in node.words()), node)
+
+
+def _structure(node: Node) -> Word | tuple[tuple[Word, ...], ...]:
+    if not isinstance(node.value, list):
+        return node.word("a text or a list of cut sets")
+    # A flat list could mean one cut set or one per component, and those are opposite systems.
+    for cut in node.items():
+        if not isinstance(cut.value, list):
+            raise cut.unexpected("a cut set: a list of components")
+    return tuple(cut.words() for cut in node.items())
