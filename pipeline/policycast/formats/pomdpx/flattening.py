@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from policycast.formats.cassandra.entries import MAX_ENTRIES
+from policycast.formats.limits import MAX_ENTRIES
 from policycast.formats.pomdpx.tables import CHUNK, Table
 from policycast.formats.pomdpx.variables import ROLES, Role, Variables, combinations, flat_names
 from policycast_solvers.arrays import SMALLEST_FLOAT, Floats, Ints, Sparse, entry_rows, ranges

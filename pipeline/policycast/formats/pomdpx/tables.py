@@ -1,14 +1,13 @@
 """The table of one <CondProb> or <Func>, with its wildcards left unexpanded."""
 
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
 
-from policycast.formats.cassandra.entries import MAX_ENTRIES
 from policycast.formats.cassandra.wildcards import ANY, WildcardTable
+from policycast.formats.limits import MAX_ENTRIES
 from policycast.formats.pomdpx.variables import Role, Variable, combinations
 from policycast.formats.words import WordError, counted, finite_numbers, quoted
 from policycast.formats.xml_tree import Element, ElementError
@@ -20,7 +19,7 @@ NO_DIAGRAMS = (
     'decision diagrams (type="DD") are not supported, here or in SARSOP; '
     'give this parameter as a table (type="TBL")'
 )
-MAX_PARENTS = 60
+MAX_AXES = 28
 CHUNK = 1 << 16  # rows worked on together, few enough to stay in the cache
 _EACH = -2  # "-": a number for each value
 _MOST_FAULTS = 200
@@ -34,8 +33,8 @@ class Table(WildcardTable):
         self.name = " ".join(element.one("Var").text.split())
         self._axes = [*parents, *outputs]
         super().__init__((1, *(len(variable.values) for variable in self._axes)))
-        if len(self._axes) > MAX_PARENTS or math.prod(self.shape) >= 1 << 62:
-            raise self._too_large("has too many parents to number their combinations")
+        if len(self._axes) > MAX_AXES or math.prod(self.shape) >= 1 << 62:
+            raise self._too_large(f"has more than {MAX_AXES} variables, or 2^62 cells")
         self._lines: list[int] = []  # by position
         self._stored = 0
         self._codes = [{**variable.values.positions, "*": ANY, "-": _EACH} for variable in self._axes]
@@ -140,23 +139,21 @@ class Table(WildcardTable):
                 + (f", one for each value of {each}" if dashes else ", as its <Instance> has no '-'")
             )
         if dashes:
-            self._add_block(index, dashes, values, self._position(numbers))
+            cells = np.indices([self.shape[axis] for axis in dashes])  # the last "-" changes fastest
+            self._add_cells(index, dashes, cells.reshape(len(dashes), -1), values, numbers)
         else:
             self.put(index, values[0], self._position(numbers))
 
-    def _add_block(self, index: list[int], dashes: list[int], values: Floats, position: int) -> None:
-        """The last "-" changes fastest. Those at the end of the instance go in as arrays."""
-        split = max(axis for axis, at in enumerate(index) if at != _EACH) + 1
-        heads = itertools.product(
-            *(range(self.shape[axis]) if axis in dashes else [index[axis]] for axis in range(split))
-        )
-        if split == len(index):
-            for head, value in zip(heads, values.tolist(), strict=True):
-                self.put(head, value, position)
-            return
-        cells = np.indices(self.shape[split:]).reshape(len(index) - split, -1)
-        for head, part in zip(heads, values.reshape(-1, cells.shape[1]), strict=True):
-            self.put_many(head, cells, part, np.full(len(part), position))
+    def _add_cells(
+        self, index: list[int], dashes: list[int], cells: Ints, values: Floats, line: Element
+    ) -> None:
+        """Entries that differ from `index` at its dashes, where `cells` has a column for each of them."""
+        self._stored += len(values)
+        if self._stored > MAX_ENTRIES:
+            raise self._too_large(f"expands to more than {MAX_ENTRIES:,} entries")
+        indices = np.tile(index, (len(values), 1))
+        indices[:, dashes] = cells.T
+        self.put_each(indices, values, np.full(len(values), self._position(line)))
 
     def _add_diagonal(self, index: list[int], dashes: list[int], numbers: Element) -> None:
         size = self.shape[-1]
@@ -164,13 +161,7 @@ class Table(WildcardTable):
             raise numbers.fault(
                 f"'identity' needs a '-' for {self.name} and one for a parent with as many values"
             )
-        self._stored += size
-        if self._stored > MAX_ENTRIES // len(index):
-            raise self._too_large(f"expands to more than {MAX_ENTRIES // len(index):,} entries of 'identity'")
-        position = self._position(numbers)
-        for at in range(size):
-            index[dashes[0]] = index[-1] = at
-            self.put(index, 1.0, position)
+        self._add_cells(index, dashes, np.tile(np.arange(size), (2, 1)), np.ones(size), numbers)
 
     def _position(self, element: Element) -> int:
         self._lines.append(element.line)

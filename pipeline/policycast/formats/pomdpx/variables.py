@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from policycast.formats.cassandra.headers import MAX_ITEMS, MAX_ROWS
+from policycast.formats.limits import MAX_ITEMS, check_sizes
 from policycast.formats.words import counted, is_index, quoted
 from policycast.formats.xml_tree import Element, ElementError
 from policycast.modelling.products import joint_names
@@ -52,10 +52,8 @@ class Variables:
         for tag, found in (("StateVar", states), ("ActionVar", actions)):
             if not found:
                 raise section.fault(f"<Variable> lacks <{tag}>")
-        rows = _count(states, "states") * _count(actions, "actions")
-        _count(observations, "observations")
-        if rows > MAX_ROWS:
-            raise TooLargeError(f"there are {rows:,} pairs of action and state; the limit is {MAX_ROWS:,}")
+        groups = {"states": states, "actions": actions, "observations": observations}
+        check_sizes({kind: _count(group, kind) for kind, group in groups.items()})
         self.of: dict[Role, list[Variable]] = {
             "action": _digits(actions, "action", "vname"),
             "state": _digits(states, "state", "vnamePrev"),
