@@ -31,7 +31,7 @@ def dense(matrices):
 def outcome_costs(model):
     """The cost of every outcome by (action, state, next state, observation); 0 where impossible."""
     possible = (dense(model.transitions) > 0)[..., None] & (dense(model.emissions) > 0)[:, None]
-    masks = {2: possible.any(axis=(2, 3)), 3: possible.any(axis=3), 4: possible}
+    masks = {2: np.ones(model.costs.shape, dtype=bool), 3: possible.any(axis=3), 4: possible}
     mask = masks[model.step_costs.indices]
     table = np.zeros(mask.shape)
     table[mask] = model.step_costs.values

@@ -2,7 +2,7 @@ import pytest
 
 from formats_support import refusal, saved
 from policycast.formats import atomic_write, check_writable, read_text
-from policycast_solvers.errors import PolicycastWarning
+from policycast_solvers.errors import PolicycastWarning, TooLargeError
 
 
 def test_an_interrupted_write_leaves_the_old_file_whole(tmp_path):
@@ -45,6 +45,12 @@ def test_bad_paths_are_refused(tmp_path):
     assert "is a folder" in refusal(read_text, tmp_path)
     assert "no such file" in refusal(read_text, tmp_path / "absent")
     assert "expected a file name" in refusal(read_text, 3)
+
+
+def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "huge").open("wb") as stream:
+        stream.truncate(2**30 + 1)
+    assert "the limit for a file is" in refusal(read_text, tmp_path / "huge", kind=TooLargeError)
 
 
 def test_a_guessed_code_page_is_reported_unless_only_comments_use_it(tmp_path):

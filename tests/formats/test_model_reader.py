@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from formats_support import HEAD, TABLES, assert_same_model, dense, outcome_costs, random_rows, refusal, saved
-from policycast.formats import read_model
+from policycast.formats.cassandra import read_cassandra
 from policycast_solvers.errors import PolicycastWarning, TooLargeError
 
 MDP = "discount: 0.9\nvalues: cost\nstates: a b\nactions: go\nT: go uniform\n"
@@ -13,7 +13,7 @@ THREE = "discount: 0.9 values: cost states: a b c actions: 1 observations: 1\n"
 
 @pytest.fixture
 def read(tmp_path):
-    return lambda text, **options: read_model(saved(tmp_path, "m.pomdp", text), **options)
+    return lambda text, **options: read_cassandra(saved(tmp_path, "m.pomdp", text), **options)
 
 
 def random_statement(rng, keyword, table):
@@ -92,6 +92,37 @@ def test_dialects(read, text):
     assert read(text).costs.tolist() == [[3, 0], [0, 0]]
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {".": ","},
+        {"0.25": "25%", "0.75": "75\N{NARROW NO-BREAK SPACE}%", "0.9": "90%"},
+        {"0.25": "1/4"},
+        {"-": "\N{EN DASH}"},
+        {"-": "\N{MINUS SIGN}\n"},
+        {" ": "\N{NO-BREAK SPACE}\t", "\n": " \N{ZERO WIDTH SPACE}\n\n "},
+        {"uniform": "Uniform", "T:": "t:", "start": "START"},
+    ],
+)
+def test_numbers_and_spaces_as_people_type_them(read, changes):
+    clean = HEAD + "start: 0.25 0.75\n" + TABLES + "T: go : a 0.75 0.25\nO: go : b : x 0.25\n"
+    typed = clean = clean + "O: go : b : y 0.75\nR: go : a : * : * -1.5\nR: stay : b : a 2.25 -1000"
+    for old, new in changes.items():
+        typed = typed.replace(old, new)
+    assert_same_model(read(typed), read(clean))
+
+
+def test_decimal_commas_elsewhere_settle_a_reward(read):
+    assert read(HEAD.replace("0.9", "0,9") + TABLES + "R: go : a : * : * 1,250").costs[0, 0] == -1.25
+
+
+def test_the_pieces_of_a_large_file_join_up(read, monkeypatch):
+    text = HEAD + TABLES + "T: go : a\n0.25\n0.75\nR: go : a : b : * 3"
+    whole = read(text)
+    monkeypatch.setattr("policycast.formats.cassandra.statements._PIECE", 3)
+    assert_same_model(read(text), whole)
+
+
 def test_names_win_over_indices(read):
     text = "discount: 0.9 values: cost states: {0} {1} {2} actions: go start: {0} T: go identity\n"
     text += "T: go : {0} 0 0.5 0.5\nR: go : {1} : * 7"
@@ -119,6 +150,21 @@ def test_an_mdp_has_rewards_with_one_index_fewer(read, rewards):
     model = read(MDP + rewards)
     assert model.fully_observed
     assert model.costs.tolist() == [[3, 0]]
+
+
+def test_rows_right_to_rounding_pass_in_silence(read):
+    model = read("discount: 1 values: cost states: 10 actions: 1 T: 0 : * " + "0.1 " * 10)
+    assert (dense(model.transitions) == 0.1).all()
+
+
+def test_a_row_of_1_0001_is_rescaled(read):
+    with pytest.warns(PolicycastWarning, match="1 row was rescaled"):
+        assert read(MDP + "T: go : a 0.5001 0.5").transitions[0][0, 1] == 0.5 / 1.0001
+
+
+def test_a_transposed_emission_table_is_refused(read):
+    text = HEAD.replace("x y", "x y z") + TABLES + "O: go\n0.7 0.1\n0.2 0.3\n0.1 0.6"
+    assert "must be 2 states x 3 observations, but is laid out as 3 x 2" in refusal(read, text)
 
 
 def test_rows_near_one_are_rescaled_with_one_warning(read):
@@ -154,7 +200,19 @@ def test_all_bad_rows_are_reported_together(read):
         (HEAD + "T: og uniform", "line 6: unknown action 'og'"),
         (HEAD + "T: go : 2 uniform", "line 6: there is no state 2"),
         (HEAD + "T: go\n1 0\n0", "needs 4 numbers (2 states x 2 states), but has 3"),
-        (HEAD + "T: go\n1 0\n0,5 0,5", "line 8: expected a number, but found '0,5'; write numbers with a"),
+        (HEAD + "T: go\n1,0\n0,1", "has 2; separate numbers with spaces"),
+        (HEAD + "T: go\n1 0\n0.5, 0.5,0", "line 8: expected a number"),
+        (HEAD + TABLES + "R: go : a : * : * 1,250", "line 8: '1,250' may mean 1250 or 1.25"),
+        (HEAD.replace("0.9", "0,9") + TABLES + "R: go : a : * : * 1.250", "line 8: '1.250' may mean 1250"),
+        (HEAD + TABLES + "atom 0 : 1", "line 8: unknown keyword 'atom'"),
+        (HEAD + TABLES + "atom goal", "line 8: unknown keyword 'atom'"),
+        (HEAD + TABLES + "R: go : a : * : * 1\natom goal", "line 9: unknown keyword 'atom'"),
+        (HEAD.replace("x y", "2\natom goal") + TABLES, "line 6: unknown keyword 'atom'"),
+        (HEAD.replace("0.9", "0.9\nhorizon 5") + TABLES, "line 2: unknown keyword 'horizon'"),
+        (HEAD + TABLES + "costs: 1", "line 8: unknown keyword 'costs'"),
+        (HEAD + TABLES + "T go : a uniform", "line 8: expected ':' after the keyword 'T'"),
+        (HEAD + "T: go a : b 1", "line 6: expected ':' between 'go' and 'a'"),
+        (HEAD.replace("a b", "a,b"), "line 3: 'a,b' cannot be a name"),
         (HEAD + "T: go : a 1_0 0", "found '1_0'"),
         (HEAD + TABLES + "R: go : a 3", "write 'go : a : * : *'"),
         (HEAD + TABLES + "R: go : a : * : * inf", "line 8: expected a finite number"),
@@ -165,7 +223,6 @@ def test_all_bad_rows_are_reported_together(read):
         (HEAD.replace("0.9", "1.5"), "line 1: the discount must lie between 0 and 1"),
         (HEAD.replace("values: reward", ""), "'values: cost' or 'values: reward' is missing"),
         (MDP + "O: go uniform", "line 6: 'O:' needs the header 'observations:'"),
-        ("<?xml version='1.0'?><pomdpx/>", "is POMDPX, which is not supported"),
         ("# nothing", "nothing but comments"),
         ("", "is empty"),
         (b"\x1f\x8b\x08\x00", "binary file"),
@@ -173,13 +230,6 @@ def test_all_bad_rows_are_reported_together(read):
 )
 def test_refusals(read, text, message):
     assert message in refusal(read, text)
-
-
-@pytest.mark.parametrize(
-    ("name", "kind"), [("m.toml", "TOML"), ("m.xlsx", "a workbook"), ("m.pg", "a policy")]
-)
-def test_other_formats_are_refused_by_name(tmp_path, name, kind):
-    assert f"cannot be read from {kind}" in refusal(read_model, saved(tmp_path, name, "x"))
 
 
 def test_the_discount_can_be_given(read):

@@ -9,11 +9,12 @@ import numpy as np
 from policycast.formats.array_models.tables import ACTION_AXES, Table, only_reading, plausible, readings
 from policycast.formats.array_models.variables import VERSION, VERSION_KEY, Variables
 from policycast.formats.files import FilePath, as_path
-from policycast.formats.limits import check_filled, check_sizes
+from policycast.formats.limits import check_entries, check_filled, check_sizes
 from policycast.formats.words import counted
 from policycast_solvers.arrays import Mask, Sparse, as_floats
 from policycast_solvers.costs import CostRule
 from policycast_solvers.errors import InputError, PolicycastWarning, TooLargeError, list_faults
+from policycast_solvers.labels import Names
 from policycast_solvers.model import Model
 
 _AXES = ("action", "state", "next state", "observation")
@@ -245,9 +246,9 @@ class _Reader:
         names, table = self._variables.texts(f"{kind}_set_names"), self._variables.table(f"{kind}_sets")
         if names is None and table is None:
             return None
-        if names is None or table is None or table.shape != (len(set(names)), size):
+        if names is None or table is None or table.shape != (len(names), size):
             raise InputError(
                 f"'{kind}_sets' needs a row for each name in '{kind}_set_names', and a column for each {kind}"
             )
-        check_sizes({"states": size, "actions": len(names)})
-        return dict(zip(names, table.dense() != 0, strict=True))
+        check_entries(len(names) * size, f"'{kind}_sets'")
+        return dict(zip(Names.of(names, len(names), f"{kind} set"), table.dense() != 0, strict=True))

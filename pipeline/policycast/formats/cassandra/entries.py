@@ -1,26 +1,30 @@
 """The `T:`, `O:` and `R:` statements of a Cassandra file."""
 
 import math
+import re
+from collections import Counter
+from functools import partial
 
 import numpy as np
 
 from policycast.formats.cassandra.headers import Axis, Headers
-from policycast.formats.cassandra.statements import ENTRIES, Source, Statement
+from policycast.formats.cassandra.numbers import PROBABILITIES, Numbers
+from policycast.formats.cassandra.statements import COLON, ENTRIES, Source, Statement
 from policycast.formats.cassandra.wildcards import ANY, WildcardTable
+from policycast.formats.limits import MAX_ENTRIES as MAX_ENTRIES
+from policycast.formats.limits import check_entries
 from policycast.formats.words import (
     WordError,
-    as_number,
-    as_numbers,
     counted,
-    finite_numbers,
     is_index,
-    is_number,
     place,
     quoted,
 )
+from policycast_solvers.arrays import Ints
+from policycast_solvers.distributions import ROW_SUM_TOLERANCE
 from policycast_solvers.errors import TooLargeError
 
-MAX_ENTRIES = 30_000_000
+_DECIMAL_COMMA = re.compile(r"[-+]?(0,\d+|\d+,(\d{1,2}|\d{4,}))%?")
 _SHORTHANDS = ("uniform", "identity", "reset")
 
 
@@ -30,45 +34,90 @@ def read_tables(source: Source, headers: Headers) -> dict[str, WildcardTable]:
     axes: dict[str, tuple[Axis, ...]] = {"T": (actions, states, states), "R": (actions, states, states)}
     if observations:
         axes |= {"O": (actions, states, observations), "R": (actions, states, states, observations)}
-    readers = {keyword: _TableReader(keyword, axes[keyword], headers) for keyword in axes}
-    for statement in source.statements(ENTRIES):
+    rewards = Numbers(probability=False, commas=_shows_decimal_commas(source, axes["R"]))
+    readers = {
+        keyword: _TableReader(keyword, axes[keyword], headers, rewards if keyword == "R" else PROBABILITIES)
+        for keyword in axes
+    }
+    done = np.concatenate([reader.read_cells(source) for reader in readers.values()])
+    for statement in source.statements(ENTRIES, without=done):
         if statement.keyword not in readers:
             raise source.fault(
                 statement.position - 1, "'O:' needs the header 'observations:', which is missing"
             )
         try:
-            readers[statement.keyword].read(statement)
+            readers[statement.keyword].read(statement, source)
         except WordError as error:
             position = statement.position + min(error.offset, len(statement.words) - 1)
+            if isinstance(error, _StrayWordError) and source.opens_line(position):
+                raise source.unknown_keyword(position) from None
             raise source.fault(position, str(error)) from None
         except TooLargeError as error:
             raise TooLargeError(f"{place(source.path, source.line(statement.position))}: {error}") from None
     return {keyword: reader.table for keyword, reader in readers.items()}
 
 
+def _shows_decimal_commas(source: Source, axes: tuple[Axis, ...]) -> bool:
+    return any(
+        _DECIMAL_COMMA.fullmatch(word) and not any(word in axis.names.positions for axis in axes)
+        for word in source.vocabulary
+        if "," in word
+    )
+
+
+class _StrayWordError(WordError):
+    """A name after a complete statement."""
+
+
 class _TableReader:
     """Fills one table. A row or matrix becomes a wildcard zero followed by its non-zero cells."""
 
-    def __init__(self, keyword: str, axes: tuple[Axis, ...], headers: Headers) -> None:
+    def __init__(self, keyword: str, axes: tuple[Axis, ...], headers: Headers, numbers: Numbers) -> None:
         self.table = WildcardTable(tuple(axis.size for axis in axes))
         self._keyword = keyword
         self._axes = axes
+        self._numbers = numbers
         self._start = headers.start
         self._start_states = np.flatnonzero(headers.start)
         self._known = [{"*": ANY} for _ in axes]
         self._generated = 0
 
-    def read(self, statement: Statement) -> None:
+    def read_cells(self, source: Source) -> Ints:
+        """Read together the statements with every index and one number, and return their positions.
+
+        They are nearly all of a large file. Any with a fault are left for `read` to explain.
+        """
+        firsts, ends = source.spans(self._keyword)
+        count = len(self._axes)
+        firsts = firsts[ends - firsts == 2 * count]
+        for colon in range(1, 2 * count - 1, 2):
+            firsts = firsts[source.codes[firsts + colon] == COLON]
+        lasts = firsts + 2 * count - 1
+        index = np.column_stack(
+            [
+                source.meanings(firsts + 2 * at, partial(_index_or_nan, axis))
+                for at, axis in enumerate(self._axes)
+            ]
+        )
+        values = source.meanings(lasts, self._numbers.or_nan)
+        sound = ~np.isnan(index.sum(axis=1) + values)
+        self.table.put_each(index[sound].astype(np.int64), values[sound], lasts[sound])
+        return firsts[sound]
+
+    def read(self, statement: Statement, source: Source) -> None:
         _, words, position = statement
         index, used = self._index(words)
         body = words[used:]
         try:
-            if len(body) == 1 and body[0] in _SHORTHANDS:
-                self._shorthand(index, body[0], position + used)
-            elif len(body) == 1 and len(index) == len(self._axes):
-                self._cell(index, body, position + used)
+            if body and body[0].lower() in _SHORTHANDS:
+                if len(body) > 1:
+                    kind = _StrayWordError if body[1][0].isalpha() else WordError
+                    raise kind(f"expected nothing after {body[0]!r}, but found {quoted(body[1])}", 1)
+                self._shorthand(index, body[0].lower(), position + used)
             else:
                 self._block(index, body, position + used, " ".join(words[:used]))
+                if self._keyword == "O" and len(index) == 1:
+                    self._refuse_transposed(body, position + used, source)
         except WordError as error:
             error.offset += used
             raise
@@ -94,20 +143,21 @@ class _TableReader:
             at += 2 if words[at + 1 : at + 2] == [":"] else 1
         return index, at
 
-    def _cell(self, index: list[int], body: list[str], position: int) -> None:
-        value = as_number(body[0])
-        if self._keyword == "R" and not math.isfinite(value):
-            finite_numbers(body)
-        self.table.put(index, value, position)
-
     def _block(self, index: list[int], body: list[str], position: int, head: str) -> None:
         shape = self.table.shape[len(index) :]
         if len(shape) > 2:
             raise WordError(f"expected ':' and a state after 'R: {head}'", -1)
-        # Bad probabilities pass here, to be reported together with the other bad rows.
-        numbers = finite_numbers(body) if self._keyword == "R" else as_numbers(body)
+        try:
+            numbers = self._numbers.many(body)
+        except WordError as error:
+            if error.offset == math.prod(shape) and body[error.offset][0].isalpha():
+                raise _StrayWordError(str(error), error.offset) from None
+            raise
         if len(numbers) != math.prod(shape):
-            raise WordError(self._count_fault(head, len(index), len(numbers)), -1)
+            raise WordError(self._count_fault(head, len(index), body), -1)
+        if not shape:
+            self.table.put(index, float(numbers[0]), position)
+            return
         block = numbers.reshape(shape)
         positions = position + np.arange(block.size).reshape(shape)
         # Rewards that are the same along their last axes need fewer indices.
@@ -121,11 +171,29 @@ class _TableReader:
         self.table.put(index, 0.0, position - 1)
         self.table.put_many(index, np.array(np.nonzero(kept)), block[kept], positions[kept])
 
-    def _count_fault(self, head: str, indices: int, found: int) -> str:
-        rest = self._axes[indices:]
+    def _refuse_transposed(self, body: list[str], position: int, source: Source) -> None:
+        """Line breaks mean nothing, but here they show that the writer meant another matrix."""
+        _, states, observations = self.table.shape
+        numbers = self._numbers.many(body)
+        turned = numbers.reshape(observations, states).T
+        with np.errstate(over="ignore", invalid="ignore"):
+            fits = (np.abs(turned.sum(axis=1) - 1) <= ROW_SUM_TOLERANCE).all()
+        if states == observations or not fits or np.array_equal(turned.ravel(), numbers):
+            return
+        if set(Counter(map(source.line, range(position, position + len(body)))).values()) == {states}:
+            raise WordError(
+                f"the emission matrix must be {counted(states, 'state')} x "
+                f"{counted(observations, 'observation')}, but is laid out as {observations} x {states}; "
+                "transpose it"
+            )
+
+    def _count_fault(self, head: str, indices: int, body: list[str]) -> str:
+        rest, found = self._axes[indices:], len(body)
         wanted = counted(math.prod(axis.size for axis in rest), "number")
         layout = f" ({' x '.join(counted(axis.size, axis.kind) for axis in rest)})" if rest else ""
         hint = f"; for one value throughout, write '{head}{' : *' * len(rest)}'" if found == 1 else ""
+        if any("," in word for word in body):
+            hint = "; separate numbers with spaces, as a comma is read as a decimal mark"
         return f"'{self._keyword}: {head}' needs {wanted}{layout}, but has {found:,}{hint}"
 
     def _shorthand(self, index: list[int], word: str, position: int) -> None:
@@ -147,15 +215,21 @@ class _TableReader:
             index = [*index, ANY][:2]
             cells, values = self._start_states[None], self._start[self._start_states]
         self._generated += len(values)
-        if self._generated > MAX_ENTRIES:
-            raise TooLargeError(f"{word!r} takes the table past the limit of {MAX_ENTRIES:,} entries")
+        check_entries(self._generated, repr(word))
         self.table.put(index, 0.0, position - 1)
         if len(values):
             self.table.put_many(index, cells, values, np.full(len(values), position))
+
+
+def _index_or_nan(axis: Axis, word: str) -> float:
+    found = ANY if word == "*" else axis.position(word)
+    return math.nan if found is None else found
 
 
 def _opens_body(word: str, axis: Axis) -> bool:
     """Whether a word after a colon can only be data, which makes that colon a stray one."""
     if word in axis.names.positions or is_index(word):
         return False
-    return word in _SHORTHANDS or ("." in word and is_number(word))
+    return word.lower() in _SHORTHANDS or (
+        any(mark in word for mark in ".,%") and PROBABILITIES.accepts(word)
+    )

@@ -1,15 +1,17 @@
 """The headers and the start of a Cassandra file."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from policycast.formats.cassandra.numbers import PROBABILITIES
 from policycast.formats.cassandra.statements import HEADERS, STARTS, Source, Statement
+from policycast.formats.limits import MAX_ITEMS as MAX_ITEMS
+from policycast.formats.limits import MAX_ROWS as MAX_ROWS
+from policycast.formats.limits import check_count, check_sizes
 from policycast.formats.words import (
     WordError,
     as_number,
-    as_numbers,
     counted,
     is_index,
     is_number,
@@ -22,8 +24,6 @@ from policycast_solvers.errors import InputError, TooLargeError
 from policycast_solvers.labels import Names
 from policycast_solvers.model import Values, checked_discount
 
-MAX_ITEMS = {"states": 5_000_000, "actions": 100_000, "observations": 5_000_000}
-MAX_ROWS = 50_000_000
 _SENSES: dict[str, Values] = {"reward": "reward", "rewards": "reward", "cost": "cost", "costs": "cost"}
 
 
@@ -35,12 +35,15 @@ class Axis:
     size: int
     names: Names
 
-    def find(self, word: str, offset: int = 0) -> int:
+    def position(self, word: str) -> int | None:
         """The position of a name or an index. A name wins."""
         if word in self.names.positions:
             return self.names.positions[word]
-        if is_index(word) and int(word) < self.size:
-            return int(word)
+        return int(word) if is_index(word) and int(word) < self.size else None
+
+    def find(self, word: str, offset: int = 0) -> int:
+        if (position := self.position(word)) is not None:
+            return position
         if self.names:
             try:
                 return self.names.find(word, self.kind)
@@ -70,7 +73,10 @@ def read_headers(source: Source, discount: float | None) -> Headers:
             raise InputError(f"{source.path}: the header '{keyword}:' is missing")
     stated = _discount(source, found["discount"]) if "discount" in found else None
     axes = {keyword: _axis(source, found[keyword]) for keyword in MAX_ITEMS if keyword in found}
-    _check_size(source, axes)
+    try:
+        check_sizes({keyword: axis.size for keyword, axis in axes.items()})
+    except TooLargeError as error:
+        raise TooLargeError(f"{source.path}: {error}") from None
     if "values" not in found:
         raise InputError(f"{source.path}: the header 'values: cost' or 'values: reward' is missing")
     discount = stated if discount is None else checked_discount(discount)
@@ -100,13 +106,14 @@ def _by_keyword(source: Source) -> dict[str, Statement]:
             raise source.fault(colon, f"expected a value after '{statement.keyword}:', and no further colon")
         for offset, word in enumerate(statement.words):
             if word in HEADERS:
-                raise source.fault(statement.position + offset, f"expected ':' after the keyword {word!r}")
+                raise source.unknown_keyword(statement.position + offset)
         found[keyword] = statement
     return found
 
 
 def _only_word(source: Source, statement: Statement) -> str:
     if len(statement.words) > 1:
+        _refuse_keyword(source, statement)
         extra = quoted(statement.words[1])
         raise source.fault(
             statement.position + 1, f"'{statement.keyword}:' takes one value, but {extra} follows"
@@ -114,10 +121,16 @@ def _only_word(source: Source, statement: Statement) -> str:
     return statement.words[0]
 
 
+def _refuse_keyword(source: Source, statement: Statement) -> None:
+    """The statement has ended with its first word, so a name that opens the next line is no part of it."""
+    if statement.words[1][0].isalpha() and source.opens_line(statement.position + 1):
+        raise source.unknown_keyword(statement.position + 1)
+
+
 def _discount(source: Source, statement: Statement) -> float:
     word = _only_word(source, statement)
     try:
-        return checked_discount(as_number(word))
+        return checked_discount(PROBABILITIES.one(word))
     except InputError as error:
         raise source.fault(statement.position, str(error)) from None
 
@@ -134,18 +147,19 @@ def _axis(source: Source, statement: Statement) -> Axis:
     kind = keyword.removesuffix("s")
     if len(words) == 1 and not words[0][0].isalpha() and is_number(words[0]):
         size = as_number(words[0])
-        if size > MAX_ITEMS[keyword]:
-            raise TooLargeError(
-                f"{place(source.path, source.line(position))}: {size:,.0f} {keyword} are too many; "
-                f"the limit is {MAX_ITEMS[keyword]:,}"
-            )
+        try:
+            check_count(keyword, size)
+        except TooLargeError as error:
+            raise TooLargeError(f"{place(source.path, source.line(position))}: {error}") from None
         if not (size >= 1 and size.is_integer()):
             raise source.fault(
                 position, f"expected names or a whole number of {keyword}, but found {words[0]}"
             )
         return Axis(kind, int(size), Names())
+    if is_index(words[0]) and not source.opens_line(position):
+        _refuse_keyword(source, statement)
     for offset, word in enumerate(words):
-        if word == "*" or word.endswith((",", ";")):
+        if word == "*" or word.endswith((",", ";")) or (len(words) == 1 and "," in word):
             message = f"{quoted(word)} cannot be a name; separate names with spaces, and leave out '*'"
             raise source.fault(position + offset, message)
     try:
@@ -154,27 +168,15 @@ def _axis(source: Source, statement: Statement) -> Axis:
         raise source.fault(position, str(error)) from None
 
 
-def _check_size(source: Source, axes: dict[str, Axis]) -> None:
-    states = axes["states"].size
-    # The second bound lets one 64-bit number index any cell of the reward table.
-    cells = states * math.prod(axis.size for axis in axes.values())
-    if states * axes["actions"].size > MAX_ROWS or cells >= 2**63:
-        sizes = ", ".join(counted(axis.size, axis.kind) for axis in axes.values())
-        raise TooLargeError(
-            f"{source.path}: a model of {sizes} is too large; "
-            f"states x actions may be at most {MAX_ROWS:,}, and the reward table must have under 2^63 cells"
-        )
-
-
 def _start(statement: Statement, states: Axis) -> Floats:
     keyword, words, _ = statement
     if keyword == "start" and _are_probabilities(words, states):
-        numbers = as_numbers(words)
+        numbers = PROBABILITIES.many(words)
         if len(numbers) != states.size:
             raise WordError(f"'start:' needs {counted(states.size, 'number')}, but has {len(numbers)}")
         return numbers
     chosen = np.zeros(states.size, dtype=bool)
-    if words == ["*"] or (words == ["uniform"] and "uniform" not in states.names):
+    if words == ["*"] or (len(words) == 1 and words[0].lower() == "uniform" and words[0] not in states.names):
         chosen[:] = True
     else:
         chosen[[states.find(word, offset) for offset, word in enumerate(words)]] = True
@@ -187,13 +189,13 @@ def _start(statement: Statement, states: Axis) -> Floats:
 
 def _are_probabilities(words: list[str], states: Axis) -> bool:
     """Whether the words after `start:` are a belief, and not states, whose names may be numbers."""
-    named = all(word in states.names.positions for word in words)
+    named, is_probability = all(word in states.names.positions for word in words), PROBABILITIES.accepts
     if len(words) == 1:
         index = is_index(words[0]) and (states.size > 1 or int(words[0]) == 0)
-        return not (named or index) and is_number(words[0])
+        return not (named or index) and is_probability(words[0])
     if not named:
-        return is_number(words[0]) and not any(
-            word in states.names.positions and not is_number(word) for word in words
+        return is_probability(words[0]) and not any(
+            word in states.names.positions and not is_probability(word) for word in words
         )
     if not all(map(is_number, words)):
         return False

@@ -1,14 +1,17 @@
 """Reads a model from a Cassandra `.pomdp` or `.mdp` file."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
-from policycast.formats.cassandra.entries import MAX_ENTRIES, read_tables
+from policycast.formats.cassandra.entries import read_tables
 from policycast.formats.cassandra.headers import Headers, read_headers
+from policycast.formats.cassandra.notes import Notes
 from policycast.formats.cassandra.statements import Source
 from policycast.formats.cassandra.wildcards import WildcardTable
 from policycast.formats.files import FilePath, read_text
+from policycast.formats.limits import check_entries, check_filled
 from policycast.formats.words import place
 from policycast_solvers.arrays import Sparse
 from policycast_solvers.costs import CostRule
@@ -16,54 +19,52 @@ from policycast_solvers.distributions import DistributionError, RowFault
 from policycast_solvers.errors import InputError, TooLargeError
 from policycast_solvers.model import Model
 
-_MOST_MISSING_ROWS = 100_000
-
 
 def read_cassandra(path: FilePath, *, discount: float | None = None) -> Model:
     """Without `observations:` the model is an MDP, whatever the extension. `discount` replaces the file's."""
-    text = read_text(path)
-    if text.lstrip().startswith("<"):
-        found = "POMDPX, which is not supported" if "<pomdpx" in text else "XML, not a model"
-        raise InputError(f"{path} is {found}; give the model as a Cassandra .pomdp or .mdp file")
-    source = Source(path, text)
+    notes = Notes(path, read_text(path))
+    source = Source(path, notes.text)
     headers = read_headers(source, discount)
     tables = read_tables(source, headers)
+    arguments = notes.arguments(headers)
     try:
-        return _build(headers, tables)
+        return _build(headers, tables, arguments, notes.fully_observed)
     except DistributionError as error:
         raise DistributionError(_with_lines(error.faults, source, headers, tables)) from None
     except (InputError, TooLargeError) as error:
         raise type(error)(f"{path}: {error}") from None
 
 
-def _build(headers: Headers, tables: dict[str, WildcardTable]) -> Model:
+def _build(
+    headers: Headers, tables: dict[str, WildcardTable], arguments: dict[str, Any], fully_observed: bool
+) -> Model:
     rule = CostRule(tables["R"].lookup, max(2, tables["R"].depth))
+    transitions = _matrices(tables["T"], "T")
+    emissions = _matrices(tables["O"], "O") if headers.observations else None
+    if fully_observed and emissions:
+        if not all(map(_is_identity, emissions)):
+            raise InputError("the note 'fully_observed' is untrue, as 'O:' is not the identity; delete it")
+        emissions, arguments = None, arguments | {"observations": None}
     return Model(
-        _matrices(tables["T"], "T"),
-        _matrices(tables["O"], "O") if headers.observations else None,
+        transitions,
+        emissions,
         costs=rule if headers.values == "cost" else None,
         rewards=rule if headers.values == "reward" else None,
         discount=headers.discount,
         start=headers.start,
-        states=headers.states.names or None,
-        actions=headers.actions.names or None,
-        observations=(headers.observations.names or None) if headers.observations else None,
+        **arguments,
     )
+
+
+def _is_identity(matrix: Sparse) -> bool:
+    return bool(matrix.shape == (matrix.nnz, matrix.nnz) and (matrix.diagonal() == 1).all())
 
 
 def _matrices(table: WildcardTable, keyword: str) -> list[Sparse]:
     actions, states, _ = table.shape
-    size = table.expanded_size()
-    if size > MAX_ENTRIES:
-        raise TooLargeError(
-            f"the '{keyword}:' statements expand to {size:,} probabilities; the limit is {MAX_ENTRIES:,}"
-        )
-    # Naming millions of missing rows one by one would take long, and help nobody.
-    if actions * states - size > _MOST_MISSING_ROWS:
-        raise InputError(
-            f"the headers call for {actions * states:,} rows of '{keyword}:', "
-            f"but the file gives only {size:,} probabilities for them"
-        )
+    size, what = table.expanded_size(), f"the '{keyword}:' statements"
+    check_entries(size, what)
+    check_filled(actions * states, size, what)
     stacked = table.stacked()
     return [stacked[action * states : (action + 1) * states] for action in range(actions)]
 

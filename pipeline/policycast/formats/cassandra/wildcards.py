@@ -35,6 +35,7 @@ class WildcardTable:
         self._indices: list[int] = []
         self._values: list[float] = []
         self._positions: list[int] = []
+        self._together: list[tuple[Ints, Floats, Ints]] = []
         self._batches: list[tuple[Sequence[int], Ints, Floats, Ints]] = []
 
     def put(self, index: Sequence[int], value: float, position: int) -> None:
@@ -43,6 +44,10 @@ class WildcardTable:
         self._indices += [ANY] * (len(self.shape) - len(index))
         self._values.append(value)
         self._positions.append(position)
+
+    def put_each(self, indices: Ints, values: Floats, positions: Ints) -> None:
+        """`put` for each row of `indices`, which has a column for every axis."""
+        self._together.append((indices, values, positions))
 
     def put_many(self, index: Sequence[int], cells: Ints, values: Floats, positions: Ints) -> None:
         """Add entries that share the leading `index`. Each column of `cells` continues it for one."""
@@ -93,8 +98,11 @@ class WildcardTable:
         parts: defaultdict[tuple[int, ...], list[tuple[Ints, Floats, Ints]]] = defaultdict(list)
         singles = np.array(self._indices, dtype=np.int64).reshape(-1, len(self.shape))
         values, positions = np.array(self._values), np.array(self._positions, dtype=np.int64)
+        singles, values, positions = map(
+            np.concatenate, zip((singles, values, positions), *self._together, strict=True)
+        )
         patterns = (singles != ANY) @ (1 << np.arange(len(self.shape)))
-        for pattern in np.unique(patterns):
+        for pattern in np.flatnonzero(np.bincount(patterns)):
             alike = np.flatnonzero(patterns == pattern)
             axes = tuple(np.flatnonzero(singles[alike[0]] != ANY).tolist())
             parts[axes].append((self._keys(axes, list(singles[alike].T)), values[alike], positions[alike]))

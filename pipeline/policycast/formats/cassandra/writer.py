@@ -2,16 +2,16 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import compress
 
 import numpy as np
 
+from policycast.formats.cassandra.notes import PREFIX, VERSION, list_notes, note
 from policycast.formats.cassandra.statements import ENTRIES, HEADERS
 from policycast.formats.files import FilePath, atomic_write, known_suffix
-from policycast_solvers.arrays import Floats, Sparse, entry_rows
-from policycast_solvers.errors import InputError, PolicycastWarning
+from policycast_solvers.arrays import Floats, Sparse
+from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Names
 from policycast_solvers.model import Model, Values
 
@@ -38,18 +38,11 @@ def write_cassandra(model: Model, path: FilePath, *, values: Values | None = Non
     if obstacle := _obstacle(model, observed):
         raise InputError(f"cannot write {path}: {obstacle}")
     writer = _Writer(model, values or model.values, observed)
-    if writer.respelt:
-        old, new = writer.respelt[0]
-        count = "1 name was" if len(writer.respelt) == 1 else f"{len(writer.respelt)} names were"
-        message = f"{count} respelt to suit the format of {path}: {old!r} became {new!r}"
-        warnings.warn(message, PolicycastWarning, stacklevel=2)
     with atomic_write(path) as stream:
         stream.writelines(f"{line}\n" for line in writer.lines())
 
 
 def _obstacle(model: Model, observed: bool) -> str | None:
-    if not model.allowed.all():
-        return "the model allows some actions only in some states, which the format cannot hold"
     if not observed and not model.fully_observed:
         return "an .mdp file has no observations, but this model does; write a .pomdp file"
     if observed and model.fully_observed and np.count_nonzero(model.start) > 1:
@@ -58,36 +51,50 @@ def _obstacle(model: Model, observed: bool) -> str | None:
 
 
 class _Writer:
-    """No statement overrides another, as the other tools disagree on what that means."""
+    """No statement that other tools see overrides another, as they disagree on what that means."""
 
     def __init__(self, model: Model, values: Values, observed: bool) -> None:
         self._model, self._values, self._observed = model, values, observed
-        self._names = {"states": model.states, "actions": model.actions}
+        self._names = {"state": model.states, "action": model.actions}
         if observed:
-            self._names["observations"] = model.observations
-        self._labels = {keyword: _labels(names, keyword[0]) for keyword, names in self._names.items()}
-        self.respelt = [
-            (old, new)
-            for keyword, names in self._names.items()
-            for old, new in zip(names, self._labels[keyword], strict=True)
-            if old != new
-        ]
-        self._states = self._labels["states"]
-        self._rows = [f"{action} : {state}" for action in self._labels["actions"] for state in self._states]
+            self._names["observation"] = model.observations
+        self._labels = {kind: _labels(names, kind[0]) for kind, names in self._names.items()}
+        self._states = self._labels["state"]
+        self._heads = [f"{action} : {state}" for action in self._labels["action"] for state in self._states]
+        self._any_observation = " : *" if observed else ""
+        costs = model.step_costs.values
+        self._amounts = _spell_all(costs if values == "cost" else 0.0 - costs)
+        self._moves = _SpeltRows(model.stacked_transitions)
+        self._sights = _SpeltRows(model.stacked_emissions)
+        self._offsets = [*model.step_costs.offsets.tolist(), len(costs)]
 
     def lines(self) -> Iterator[str]:
         yield f"discount: {_spell(self._model.discount)}"
         yield f"values: {self._values}"
-        for keyword, labels in self._labels.items():
-            yield f"{keyword}: {len(labels) if labels[0] == '0' else ' '.join(labels)}"
+        for kind, labels in self._labels.items():
+            yield f"{kind}s: {len(labels) if labels[0] == '0' else ' '.join(labels)}"
         yield from self._start()
         yield ""
-        yield from self._probabilities("T", self._model.stacked_transitions, self._states)
+        shown = list(zip(self._heads, self._stand_ins(), strict=True))
+        for head, row in shown:
+            yield from _row(f"T: {head}", self._states, *self._moves[row])
         if self._observed:
             yield ""
-            yield from self._probabilities("O", self._model.stacked_emissions, self._labels["observations"])
+            for row, head in enumerate(self._heads):
+                yield from _row(f"O: {head}", self._labels["observation"], *self._sights[row])
         yield ""
-        yield from self._rewards()
+        rewards = (line for head, row in shown for line in self._rewards(head, row))
+        # pomdp-solve and SARSOP abort on a file without rewards.
+        yield next(rewards, f"R: * : * : *{self._any_observation} 0")
+        yield from rewards
+        if notes := list(self._notes()):
+            yield from ("", "# Notes that only policycast reads", f"{PREFIX}version {VERSION}", *notes)
+
+    def _stand_ins(self) -> list[int]:
+        """The row shown for each. Other tools allow every action, so a forbidden one copies another."""
+        allowed = self._model.allowed
+        actions = np.where(allowed, np.arange(len(allowed))[:, None], allowed.argmax(axis=0))
+        return (actions * len(self._states) + np.arange(len(self._states))).ravel().tolist()
 
     def _start(self) -> Iterator[str]:
         start = self._model.start
@@ -98,45 +105,60 @@ class _Writer:
         elif self._observed or (start != 1 / len(start)).any():
             yield f"start: {' '.join(_spell_all(start))}"
 
-    def _probabilities(self, keyword: str, matrix: Sparse, labels: Sequence[str]) -> Iterator[str]:
-        words, columns = _spell_all(matrix.data), matrix.indices.tolist()
-        for row, (first, end) in zip(self._rows, pairwise(matrix.indptr.tolist()), strict=True):
-            yield from _row(f"{keyword}: {row}", labels, columns[first:end], words[first:end])
+    def _rewards(self, head: str, row: int) -> Iterator[str]:
+        indices = self._model.step_costs.indices
+        if indices == 2:
+            if self._amounts[row] != "0":
+                yield f"R: {head} : *{self._any_observation} {self._amounts[row]}"
+            return
+        by_observation = indices == 4 and not self._model.fully_observed
+        for move, after in enumerate(self._moves[row][0], start=self._moves.pointers[row]):
+            first, end = self._offsets[move : move + 2] if by_observation else (move, move + 1)
+            words, longer = self._amounts[first:end], f"R: {head} : {self._states[after]}"
+            if words.count(words[0]) < len(words):
+                possible, _ = self._sights[row - row % len(self._states) + after]
+                yield from _row(longer, self._labels["observation"], possible, words)
+            elif words[0] != "0":
+                yield f"{longer}{self._any_observation} {words[0]}"
 
-    def _rewards(self) -> Iterator[str]:
-        costs, transitions = self._model.step_costs, self._model.stacked_transitions
-        amounts = costs.values if self._values == "cost" else 0.0 - costs.values
-        any_observation = " : *" if self._observed else ""
-        if not amounts.any():  # pomdp-solve and SARSOP abort on a file without rewards
-            yield f"R: * : * : *{any_observation} 0"
-        elif costs.indices == 2:
-            for row, word in zip(self._rows, _spell_all(amounts), strict=True):
-                if word != "0":
-                    yield f"R: {row} : *{any_observation} {word}"
-        elif costs.indices == 3 or self._model.fully_observed:
-            moves = zip(entry_rows(transitions).tolist(), transitions.indices.tolist(), strict=True)
-            for (at, after), word in zip(moves, _spell_all(amounts), strict=True):
-                if word != "0":
-                    yield f"R: {self._rows[at]} : {self._states[after]}{any_observation} {word}"
-        else:
-            yield from self._rewards_by_observation(amounts)
+    def _notes(self) -> Iterator[str]:
+        model = self._model
+        if self._observed and model.fully_observed:
+            yield note("fully_observed")
+        for kind in ("state", "action") if model.fully_observed else self._names:
+            pairs = zip(self._labels[kind], self._names[kind], strict=True)
+            yield from (note(kind, label, name) for label, name in pairs if label != name)
+        for kind, sets in ("state", model.labels.state_sets), ("action", model.labels.action_sets):
+            for name, members in sets.items():
+                yield from list_notes(f"{kind}_set", name, list(compress(self._labels[kind], members)))
+        if isinstance(model.default_target, str):
+            yield note("default_target", model.default_target)
+        for action, allowed in zip(self._labels["action"], model.allowed, strict=True):
+            if not allowed.all():
+                yield from list_notes("forbidden", action, list(compress(self._states, ~allowed)))
+        for row in np.flatnonzero(~model.allowed).tolist():
+            yield from (PREFIX + statement for statement in self._true_row(row))
 
-    def _rewards_by_observation(self, amounts: Floats) -> Iterator[str]:
-        transitions, emissions = self._model.stacked_transitions, self._model.stacked_emissions
-        possible = [emissions.indices[first:end].tolist() for first, end in pairwise(emissions.indptr)]
-        offsets = np.append(self._model.step_costs.offsets, len(amounts))
-        size = len(self._states)
-        for at, (first, end) in enumerate(pairwise(transitions.indptr.tolist())):
-            words = _spell_all(amounts[offsets[first] : offsets[end]])
-            spans = pairwise((offsets[first : end + 1] - offsets[first]).tolist())
-            for after, (low, high) in zip(transitions.indices[first:end].tolist(), spans, strict=True):
-                head, part = f"R: {self._rows[at]} : {self._states[after]}", words[low:high]
-                if part.count(part[0]) < len(part):
-                    yield from _row(
-                        head, self._labels["observations"], possible[at // size * size + after], part
-                    )
-                elif part[0] != "0":
-                    yield f"{head} : * {part[0]}"
+    def _true_row(self, row: int) -> Iterator[str]:
+        """Statements that put a forbidden action's own numbers in the place of its stand-in's."""
+        head = self._heads[row]
+        yield f"T: {head} : * 0"
+        for after, word in zip(*self._moves[row], strict=True):
+            yield f"T: {head} : {self._states[after]} {word}"
+        yield f"R: {head} : *{self._any_observation} 0"
+        yield from self._rewards(head, row)
+
+
+class _SpeltRows:
+    """The columns and the words of each row of a sparse matrix."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self.pointers = matrix.indptr.tolist()
+        self._columns, self._words = matrix.indices.tolist(), _spell_all(matrix.data)
+
+    def __getitem__(self, row: int) -> tuple[list[int], list[str]]:
+        first, end = self.pointers[row : row + 2]
+        return self._columns[first:end], self._words[first:end]
 
 
 def _row(head: str, labels: Sequence[str], columns: list[int], words: list[str]) -> list[str]:
