@@ -58,7 +58,9 @@ def test_dialects_are_told_by_content(tmp_path, text):
         (xml('<Vector action="0">1 2</Vector>', 'vectorLength="2" numVectors="2"'), "numVectors is 2"),
         (xml('<Vector action="0">1 2'), "line 5: the XML is broken"),
         (xml("<Vector>1 2</Vector>"), "line 4: the attribute 'action' is missing"),
-        (xml("", 'vectorLength="2" numObsValue="3"'), "line 3: this policy is for a factored model"),
+        (xml('<Vector action="0">1</Vector>', 'vectorLength="1" numObsValue="2"'), "is for a factored model"),
+        (xml('<Vector action="0" obsValue="1">1 2</Vector>'), "line 4: obsValue is 1"),
+        ('{"nodes": []}', "begins with a brace"),
         (xml(""), "holds no vectors"),
     ],
 )

@@ -3,12 +3,17 @@
 Both hold rewards, and an `AlphaPolicy` holds costs, so the sign changes on the way in and out.
 """
 
+import re
+import warnings
 from collections.abc import Iterable, Iterator
+from itertools import repeat
 
 import numpy as np
 
-from policycast.formats.files import FilePath, as_path, atomic_write, check_policy_path, read_text
-from policycast.formats.policy_xml import FileVector, xml_lines, xml_vectors
+from policycast.formats.files import FilePath, as_path, atomic_write, check_policy_path
+from policycast.formats.policy_blocks import FileVector, block_vectors, flat_policy
+from policycast.formats.policy_planes import plane_vectors
+from policycast.formats.policy_xml import xml_lines, xml_vectors
 from policycast.formats.words import (
     WordError,
     action_index,
@@ -20,59 +25,106 @@ from policycast.formats.words import (
     quoted,
     worded_lines,
 )
-from policycast_solvers.errors import InputError
+from policycast.formats.xml_tree import read_declared_text
+from policycast_solvers.errors import InputError, PolicycastWarning
 from policycast_solvers.model import Model
-from policycast_solvers.policy import AlphaPolicy
+from policycast_solvers.policy import AlphaPolicy, check_policy
+
+_FIRST_CHARACTER = re.compile(r"^[^\S\n]*([^#\s])", re.MULTILINE)  # that is no comment
 
 
 def read_policy(path: FilePath, model: Model | None = None) -> AlphaPolicy:
-    """Read an `.alpha` or SARSOP `.policy` file. Its content decides which it is.
+    """Read an `.alpha` file, or a SARSOP `.policy` file of either layout. Its content decides which it is.
 
     With `model`, the vectors' lengths and actions are checked against it, and actions may be names.
     """
-    if not isinstance(model, Model | None):
-        raise InputError(f"expected the policy's Model, but got {type(model).__name__}")
-    text = read_text(path)
-    vectors = xml_vectors(path, text) if text.lstrip().startswith("<") else list(_alpha_vectors(path, text))
+    _check_optional(model)
+    vectors, blocks = _vectors(path, read_declared_text(path), model)
     if not vectors:
         raise InputError(f"{path} holds no vectors")
-    states = len(model.states) if model else len(vectors[0].rewards)
+    if blocks > 1:
+        _check_blocks(path, vectors, blocks, model)
+    length = len(model.states) // blocks if model else len(vectors[0].rewards)
     actions = []
     for vector in vectors:
-        if len(vector.rewards) != states:
-            wanted = f"the model has {counted(states, 'state')}" if model else f"the first has {states}"
+        if len(vector.rewards) != length:
+            wanted = f"the model has {counted(length, 'state')}" if model else f"the first has {length}"
+            wanted += " for each observed value" if blocks > 1 else ""
             message = f"this vector has {counted(len(vector.rewards), 'number')}, but {wanted}"
             raise fault(path, vector.line, message)
         try:
             actions.append(action_index(vector.action, model))
         except InputError as error:
             raise fault(path, vector.action_line, str(error)) from None
-    return AlphaPolicy(0.0 - np.array([vector.rewards for vector in vectors]), actions)
+    costs = 0.0 - np.array([vector.rewards for vector in vectors])
+    return flat_policy(
+        costs, np.array(actions), np.array([vector.block for vector in vectors]), blocks, model
+    )
 
 
-def write_policy(policy: AlphaPolicy, path: FilePath) -> None:
-    """Write an `.alpha` or SARSOP `.policy` file, as the extension says, losing no digit."""
+def write_policy(policy: AlphaPolicy, path: FilePath, model: Model | None = None) -> None:
+    """Write an `.alpha` or SARSOP `.policy` file, as the extension says, losing no digit.
+
+    With a `model` that has fully observed variables, a `.policy` file holds vectors over the hidden
+    ones, as SARSOP's tools expect.
+    """
     if not isinstance(policy, AlphaPolicy):
         raise InputError(f"expected an AlphaPolicy, such as solution.policy, but got {type(policy).__name__}")
-    suffix = check_policy_path(path)
-    rewards = (" ".join(map(repr, (0.0 - vector).tolist())) for vector in policy.vectors)
-    rows = zip(policy.actions.tolist(), rewards, strict=True)
+    _check_optional(model)
+    if model:
+        check_policy(model, policy)
+    is_alpha = check_policy_path(path) == ".alpha"
+    blocks = model.observed_blocks if model and not is_alpha else 1
+    whole = zip(repeat(0), policy.actions.tolist(), policy.vectors)
+    parts = list(block_vectors(policy, blocks) if blocks > 1 else whole)
+    rows = ((block, action, " ".join(map(repr, (0.0 - costs).tolist()))) for block, action, costs in parts)
     lines: Iterable[str]
-    if suffix == ".alpha":
-        lines = (f"{action}\n{numbers}\n\n" for action, numbers in rows)
+    if is_alpha:
+        lines = (f"{action}\n{numbers}\n\n" for _, action, numbers in rows)
     else:
-        lines = xml_lines(rows, *policy.vectors.shape)
+        lines = xml_lines(rows, len(parts), policy.vectors.shape[1] // blocks, blocks)
     with atomic_write(path) as stream:
         stream.writelines(lines)
 
 
+def _check_optional(model: Model | None) -> None:
+    if not isinstance(model, Model | None):
+        raise InputError(f"expected the policy's Model, but got {type(model).__name__}")
+
+
+def _vectors(path: FilePath, text: str, model: Model | None) -> tuple[list[FileVector], int]:
+    first = _FIRST_CHARACTER.search(text)
+    if first and first[1] == "<":
+        return xml_vectors(path, text)
+    if first and first[1] == "{":
+        return plane_vectors(path, text, model)
+    return list(_alpha_vectors(path, text)), 1
+
+
+def _check_blocks(path: FilePath, vectors: list[FileVector], blocks: int, model: Model | None) -> None:
+    if (
+        model
+        and blocks != model.observed_blocks
+        and not (model.fully_observed and blocks == len(model.states))
+    ):
+        own = "no such variables" if model.observed_blocks == 1 else f"{model.observed_blocks:,} such values"
+        raise InputError(
+            f"{path} is for a factored model whose fully observed variables take {blocks:,} values, "
+            f"but this model has {own}; give the POMDPX file that the policy was made for"
+        )
+    served = {vector.block for vector in vectors}
+    if len(served) < blocks:
+        missing = next(block for block in range(blocks) if block not in served)
+        warnings.warn(
+            f"{path} has no vector for {counted(blocks - len(served), 'observed value')}, the first being "
+            f"obsValue {missing}; there the policy takes the action of its first vector",
+            PolicycastWarning,
+            stacklevel=3,
+        )
+
+
 def _alpha_vectors(path: FilePath, text: str) -> Iterator[FileVector]:
     for (action_line, words), *rows in _alpha_records(text):
-        if words[0].startswith("{"):
-            raise InputError(
-                f"{path} is JSON or has the layout of early SARSOP and ZMDP versions, "
-                "but a policy must be an .alpha file or SARSOP's XML"
-            )
         if len(words) != 1:
             found = quoted(" ".join(words))
             hint = (
