@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-from policycast.formats.cell_numbers import cell_value, decimal_mark, is_text
+from policycast.formats.cell_numbers import cell_number, cell_value, decimal_mark, is_text
 from policycast.formats.cells import Grid, folded, read_grid
 from policycast.formats.files import FilePath
 from policycast.formats.words import WordError, is_index, quoted
@@ -142,10 +142,13 @@ class _Vocabulary:
         self.shape = len(rows), len(columns)
         # Both kinds together, so that a transposed table is still seen to have labels.
         self.names = {folded(name) for name in (*rows, *columns)}
+        # A spreadsheet turns the name `01` into 1.
+        numbers = [name for name in self.names if name and not is_text(name) and "(" not in name]
+        self.names |= {f"{cell_number(name, probability=True):.15g}" for name in numbers}
         self.parameters = set(parameters)
 
     def is_name(self, cell: str) -> bool:
-        return folded(cell) in self.names
+        return cell == "*" or folded(cell) in self.names  # a star stands for all others
 
     def is_word(self, cell: str) -> bool:
         """Text that is no arithmetic."""
@@ -168,7 +171,7 @@ class _Vocabulary:
         """Words, or distinct numbers that could be names."""
         if self.are_words(cells):
             return True
-        if not cells or len(set(cells)) < len(cells):
+        if not (cells and all(cells)) or len(set(cells)) < len(cells):
             return False
         if self.names:
             return 2 * sum(map(self.is_name, cells)) >= len(cells)
@@ -178,6 +181,8 @@ class _Vocabulary:
         """Whether the first row, and the first column, hold labels."""
         top, side = grid.rows[0].cells, [row.cells[0] for row in grid.rows]
         header, labels = self.are_words(top[1:] or top), self.are_words(side[1:] or side)
+        if header and not top[0]:
+            return True, True
         # Labels that look like numbers show themselves by the size of the table, or by its corner.
         extra = len(side) - self.shape[0], len(top) - self.shape[1]
         if all(self.shape) and extra[0] in (header, 1) and extra[1] in (labels, 1):

@@ -18,6 +18,7 @@ class Contents:
 
     def __init__(self, path: FilePath) -> None:
         self.book, self.faults = Book(path), Faults()
+        self.number_faults = Faults()  # these leave the layout whole, so the model can still be checked
         self.shown = Calculator(self.book)
         self.pinned: dict[Address, str] = {}
         self.components = 0
@@ -36,7 +37,7 @@ class Contents:
         if name is None:
             return None
         if name not in self._pages:
-            self._pages[name] = Page(self.book.sheet(name), self.shown, self.faults)
+            self._pages[name] = Page(self.book.sheet(name), self.shown, self.faults, self.number_faults)
         return self._pages[name] if self._pages[name].grid.rows else None
 
     def pinned_in(self, prefix: str) -> dict[str, str]:

@@ -22,7 +22,7 @@ def workbook_matrix(path: FilePath) -> FileMatrix:
             f"{path}: a transition matrix needs one filled sheet, but found {found}; "
             "a sheet whose name starts with '#' is passed over"
         )
-    page = Page(book.sheet(filled[0]), Calculator(book), faults)
+    page = Page(book.sheet(filled[0]), Calculator(book), faults, faults)
     page.check_errors()
     faults.finish()
     return grid_matrix(page.grid)

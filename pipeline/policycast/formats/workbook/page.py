@@ -1,11 +1,11 @@
 """A sheet as a grid of cells, from which names and numbers are taken with their places."""
 
 import copy
+import math
 import warnings
 from bisect import bisect_left
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from itertools import product
@@ -38,8 +38,8 @@ class Page:
     Cells are addressed by their row's number in the sheet and their position among the columns in use.
     """
 
-    def __init__(self, sheet: Sheet, shown: Calculator, faults: Faults) -> None:
-        self.sheet, self.faults = sheet, faults
+    def __init__(self, sheet: Sheet, shown: Calculator, faults: Faults, number_faults: Faults) -> None:
+        self.sheet, self.faults, self._number_faults = sheet, faults, number_faults
         self._calculator = shown
         self._values = _uncommented(sheet, shown)
         lines, self._columns = (sorted({position[axis] for position in self._values}) for axis in (0, 1))
@@ -115,22 +115,8 @@ class Page:
             problem = (
                 f"expected a number, but found {_shown(value) if isinstance(value, bool) else value.code}"
             )
-        self.faults.add(place, problem)
-        return Cell(0.0, place)
-
-    def labelled(self, rows: Sequence[Row], names: Sequence[str]) -> Grid:
-        """Some of the rows, with dates and quoted names given as the names that they stand for."""
-
-        def named(line: int, at: int, cell: str) -> str:
-            value = self._values.get(self.place(line, at).position)
-            is_altered = isinstance(value, datetime) and any(could_become(name, value) for name in names)
-            return self.word(line, at, names).text if is_altered else unprotected(cell)
-
-        plain = [
-            Row(line, [cell and named(line, at, cell) for at, cell in enumerate(cells)])
-            for line, cells in rows
-        ]
-        return replace(self.grid, rows=plain)
+        self._number_faults.add(place, problem)
+        return Cell(math.nan, place)
 
     def check_errors(self) -> None:
         """Note every cell that shows an error."""

@@ -1,13 +1,14 @@
 """From the sheets of a workbook to a description, and to a model."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from policycast.formats.described import (
     Description,
     build,
 )
+from policycast.formats.described.faults import PlacedError
 from policycast.formats.files import FilePath
 from policycast.formats.workbook import spelling as sheets
 from policycast.formats.workbook.book import Book
@@ -65,7 +66,8 @@ def _read(path: FilePath) -> tuple[Description, dict[str, str]]:
     description = Description()
     with contents.faults.noting(path):
         description = ModelSheets(contents, "", None).description()
-    contents.faults.finish()
+    if contents.faults or contents.number_faults:
+        raise PlacedError(*_all_faults(contents, description))
     for name in contents.book.unread:
         if not sheets.is_notes_sheet(name):
             warnings.warn(
@@ -75,3 +77,23 @@ def _read(path: FilePath) -> tuple[Description, dict[str, str]]:
                 stacklevel=3,
             )
     return replace(description, files=tuple(contents.files)), contents.pinned_in("")
+
+
+def _all_faults(contents: Contents, description: Description) -> list[str]:
+    """Those of the layout and of unreadable numbers; and, if the layout is whole, those of the model."""
+    found = [*_raised(contents.faults.finish), *_raised(contents.number_faults.finish)]
+    if not contents.faults:
+        # An unreadable number stands as NaN, which the model would report a second time.
+        discount = None if description.discount else 0.0
+        with warnings.catch_warnings(action="ignore", category=PolicycastWarning):
+            further = _raised(lambda: build(description, discount=discount))
+        found += (message for message in further if not message.endswith("but found nan"))
+    return found
+
+
+def _raised(check: Callable[[], object]) -> tuple[str, ...]:
+    try:
+        check()
+    except PlacedError as error:
+        return error.messages
+    return ()

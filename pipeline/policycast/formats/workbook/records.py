@@ -82,11 +82,17 @@ class Records:
 
     def _sort_columns(self, words: Mapping[str, str], names: set[str]) -> None:
         unheaded = []
+        # A state may be called `to` or `probability`, but the two together head a list of entries.
+        is_list = {"column", "probability"} <= {words.get(keyword(cell)) for cell in self.header.cells}
         for at, cell in enumerate(self.header.cells):
             key = words.get(keyword(cell))
             if not cell:
                 unheaded.append(at)
-            elif key and key not in self.keys and (folded(cell) not in names or key in ("action", "state")):
+            elif (
+                key
+                and key not in self.keys
+                and (is_list or folded(cell) not in names or keyword(cell) in ("action", "state"))
+            ):
                 self.keys[key] = at
             elif folded(cell) in names or keyword(cell) not in (*NOTE_COLUMNS, *CHECK_COLUMNS):
                 self.others.append(at)

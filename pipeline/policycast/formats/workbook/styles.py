@@ -81,7 +81,7 @@ def _add_sheet(workbook: Workbook, plan: SheetPlan) -> None:
         for column, (look, value) in enumerate(row, start=1):
             if look not in ("title", "hint"):
                 length = len(value) if isinstance(value, str) else len(f"{value:.8g}")
-                widths[column] = max(widths.get(column, _NARROWEST), min(length + 4, _WIDEST))
+                widths[column] = max(widths.get(column, _NARROWEST), min(length + 5, _WIDEST))
     for column, width in widths.items():
         sheet.column_dimensions[get_column_letter(column)].width = width
     for name, cell in plan.names.items():
@@ -117,7 +117,9 @@ def _styles() -> list[NamedStyle]:
             font=font,
             fill=PatternFill("solid", fgColor=fill) if fill else PatternFill(),
             border=Border() if look in ("title", "hint") else Border(line, line, line, line),
-            alignment=Alignment(side, "center", wrap_text=look == "prose"),
+            alignment=Alignment(
+                side, "center", wrap_text=look == "prose", indent=int(look not in ("title", "hint"))
+            ),
             number_format=form,
         )
 

@@ -1,7 +1,7 @@
 """Reads the sheets of probabilities and of costs."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from policycast.formats.cells import Row as SheetRow
 from policycast.formats.cells import folded
@@ -183,7 +183,7 @@ def _plain_rows(
     """A table as a CSV file would hold it. Without labels it is in the declared order."""
     try:
         table = grid_table(
-            page.labelled(lines, [*dict.fromkeys((*rows, *columns))]),
+            replace(page.grid, rows=list(lines)),
             rows=rows,
             columns=columns,
             parameters=declared.parameters,
@@ -191,28 +191,25 @@ def _plain_rows(
         )
     except InputError as error:
         raise PlacedError(str(error)) from None
-    source = page.sheet.source
-    axes = []
-    for labels, names, size, kind in zip(
-        (table.row_labels, table.column_labels), (rows, columns), table.shape, ("row", "column"), strict=True
-    ):
-        if labels is None and size != len(names):
-            wanted = f"{len(rows)} rows and {len(columns)} columns"
-            raise fault(source, f"expected labels, or {wanted} of numbers, but found {counted(size, kind)}")
-        axes.append(names if labels is None else labels)
+    height, width = table.shape
+    if (not table.row_labels and height != len(rows)) or (not table.column_labels and width != len(columns)):
+        wanted = f"{counted(len(rows), 'row')} and {counted(len(columns), 'column')} of numbers"
+        raise fault(table.place(0), f"expected labels, or {wanted}, but found {height} and {width}")
     positions = [page.grid.columns.index(column) for column in table.body.columns]
-    heads = [Word(label, table.heading_place(at)) for at, label in enumerate(axes[1])]
-    return [
-        Row(
-            Word(label, table.place(index)),
-            tuple(
-                (head, page.cell(line, at, probability=probabilities))
-                for head, at, cell in zip(heads, positions, cells, strict=True)
-                if cell
-            ),
-        )
-        for index, (label, (line, cells)) in enumerate(zip(axes[0], table.body.rows, strict=True))
+    heads = [
+        page.word(table.header_line, at, columns) if table.column_labels else Word(columns[index])
+        for index, at in enumerate(positions)
     ]
+    whole, found = {row.line: row.cells for row in lines}, []
+    for index, (line, cells) in enumerate(table.body.rows):
+        if table.row_labels:
+            label = page.word(line, next(at for at, cell in enumerate(whole[line]) if cell), rows)
+        else:
+            label = Word(rows[index], table.place(index))
+        filled = ((head, at) for head, at, cell in zip(heads, positions, cells, strict=True) if cell)
+        entries = tuple((head, page.cell(line, at, probability=probabilities)) for head, at in filled)
+        found.append(Row(label, entries))
+    return found
 
 
 def _headings(records: Records, names: Sequence[str], kind: str) -> dict[int, Word]:
@@ -228,10 +225,10 @@ def _headings(records: Records, names: Sequence[str], kind: str) -> dict[int, Wo
         raise fault(page.sheet.source, f"the sheet 'Model' names no {kind.removeprefix('next_')}s")
     headings = {at: page.word(line, at, names) for at in records.others}
     known = {*names, OTHERS}
-    for word, label in zip(
-        headings.values(), respelt([word.text for word in headings.values()], names), strict=True
-    ):
-        if label not in known:
+    labels = respelt([word.text for word in headings.values()], names)
+    for (at, word), label in zip(headings.items(), labels, strict=True):
+        # The model checks the labels of the cells that are filled.
+        if label not in known and not any(row.cells[at] for row in records.rows):
             noun = kind.removeprefix("next_")
             page.faults.add(word.place, f"unknown {noun} {quoted(label)}; {suggest(label, names, noun)}")
     return headings
