@@ -43,7 +43,8 @@ def read_linked_table(
             file, rows=rows, columns=columns, parameters={*parameters, "rest"}, probabilities=probabilities
         )
     except InputError as error:
-        raise PlacedError(str(error)) from None
+        count, *listed = str(error).split("\n  ")
+        raise PlacedError(*listed or [count]) from None
     side, top = table.row_labels or rows, table.column_labels or columns
     if table.shape != (len(side), len(top)):
         hint = "; is it transposed?" if table.shape == (len(columns), len(rows)) else ""

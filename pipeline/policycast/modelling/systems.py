@@ -123,7 +123,7 @@ def _check_compatible(names: Names, parts: list[Model], observed: bool) -> None:
         if part.discount != parts[0].discount:
             raise InputError(
                 f"component {name!r} has discount {part.discount} but {names[0]!r} has "
-                f"{parts[0].discount}; with_discount gives them the same"
+                f"{parts[0].discount}; they must share one"
             )
         if observed or not part.fully_observed:
             continue
@@ -162,7 +162,7 @@ def _down_states(part: Model, choice: Selection | None) -> Mask:
         kind, mask = part.labels.resolve(target)
         if kind == "states":
             return mask
-    raise InputError("say in which states it is down, with down=")
+    raise InputError("say in which states it is down, with down= or its default_target")
 
 
 def _idle_actions(part: Model, choice: Selection | None) -> Mask:

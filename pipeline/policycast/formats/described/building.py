@@ -1,6 +1,7 @@
 """From a description to a model."""
 
 import copy
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,10 +13,11 @@ from policycast.formats.described.charges import cost_rule
 from policycast.formats.described.faults import Faults, FollowOnError, fault
 from policycast.formats.described.parameters import Scope, check_settable, checked_settings
 from policycast.formats.described.parts import Component, Description, System, Word
-from policycast.formats.described.probabilities import MAX_ENTRIES, Probabilities
+from policycast.formats.described.probabilities import Probabilities
+from policycast.formats.limits import check_sizes
 from policycast.modelling import system_model
 from policycast_solvers.arrays import Floats, Mask, assign
-from policycast_solvers.errors import InputError, TooLargeError
+from policycast_solvers.errors import InputError, PolicycastWarning
 from policycast_solvers.labels import Labels, named_sets
 from policycast_solvers.model import Model, checked_discount
 
@@ -39,7 +41,11 @@ def _build(
             discount = checked_discount(float(scope.exact(description.discount)))
     builder = _Builder(description, scope, faults, discount)
     with faults.noting(description.place):
-        return builder.system(description.system) if description.system else builder.single()
+        model = builder.system(description.system) if description.system else builder.single()
+        for name in sorted(settings.keys() - scope.used):
+            message = f"{description.place}: setting {name!r} changes nothing, as no number depends on it"
+            warnings.warn(message, PolicycastWarning, stacklevel=3)
+        return model
     faults.finish()
     raise FollowOnError
 
@@ -54,7 +60,9 @@ class _Builder:
     def single(self) -> Model:
         given, faults = self.description, self.faults
         if self.discount is None:
-            faults.add(given.place, "the discount is missing; state it, or give --discount")
+            mistaken = any(parameter.name.text == "discount" for parameter in given.parameters)
+            hint = " (a parameter of that name does not set it)" if mistaken else ""
+            faults.add(given.place, f"the discount is missing{hint}; state it, or give --discount")
         states, actions, observations = self._declared()
         self._add_sets(states, actions)
         allowed = self._allowed(states, actions)
@@ -152,8 +160,8 @@ class _Builder:
                 self.faults.add(given.place, f"no {kind} are named")
         if not (given.states and given.actions):
             raise FollowOnError
-        if (rows := len(given.states) * len(given.actions)) > MAX_ENTRIES:
-            raise TooLargeError(f"{given.place}: the tables need {rows:,} rows; the limit is {MAX_ENTRIES:,}")
+        sizes = {"states": len(given.states), "actions": len(given.actions)}
+        check_sizes(sizes | {"observations": len(given.observations or given.states)})
         return (
             Axis.declared(given.states, "state", self.faults),
             Axis.declared(given.actions, "action", self.faults),

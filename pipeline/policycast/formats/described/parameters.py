@@ -28,6 +28,7 @@ class Scope:
         self._faults, self._outer = faults, outer
         self._defined: dict[str, Parameter] = {}
         self._values: dict[str, Fraction | None] = dict(settings)
+        self.used: set[str] = set()
         self._pending: list[str] = []
         self._evaluated: dict[str, Fraction] = {}
         for parameter in description.parameters:
@@ -52,7 +53,7 @@ class Scope:
                     raise InputError(f"expected a finite number, but found {cell.value}")
                 return exact(cell.value)
             if cell.value not in self._evaluated:
-                self._evaluated[cell.value] = evaluate(cell.value, self._value_of)
+                self._evaluated[cell.value] = evaluate(cell.value, self._use)
             return self._evaluated[cell.value]
         raise FollowOnError
 
@@ -80,13 +81,17 @@ class Scope:
     def _visible(self) -> list[str]:
         return [*self._defined, *(self._outer._visible() if self._outer else ())]
 
+    def _use(self, name: str) -> Fraction:
+        if name in self._defined:
+            self.used.add(name)
+            return self._value_of(name)
+        if self._outer and name in self._outer._visible():
+            return self._outer._use(name)
+        if name.casefold() == REST:
+            raise InputError(f"{name!r} must stand alone, in a row of probabilities")
+        raise InputError(_unknown(name, self._visible()))
+
     def _value_of(self, name: str) -> Fraction:
-        if name not in self._defined:
-            if self._outer and name in self._outer._visible():
-                return self._outer._value_of(name)
-            if name.casefold() == REST:
-                raise InputError(f"{name!r} must stand alone, in a row of probabilities")
-            raise InputError(_unknown(name, self._visible()))
         if name not in self._values:
             self._work_out(name)
         if (value := self._values[name]) is None:

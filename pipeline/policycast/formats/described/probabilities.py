@@ -1,6 +1,7 @@
 """From labelled tables to matrices of probabilities."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -25,12 +26,12 @@ from policycast.formats.described.parts import (
     Table,
     Word,
 )
+from policycast.formats.limits import MAX_ENTRIES, check_entries
 from policycast.formats.words import quoted
 from policycast_solvers.arrays import Floats, Ints, Mask, Sparse, one_hot
 from policycast_solvers.distributions import DistributionError, RowChecker, RowFault
-from policycast_solvers.errors import PolicycastWarning, TooLargeError
+from policycast_solvers.errors import PolicycastWarning
 
-MAX_ENTRIES = 50_000_000
 _ROUNDING = 1e-12
 
 
@@ -87,7 +88,7 @@ class Probabilities:
                     worked_out[source] = None
                     worked_out[source] = self._matrix(given[source].content, states)
                 if numbers := worked_out[source]:
-                    _check_size(entries := entries + numbers.matrix.nnz, place)
+                    self._check_size(entries := entries + numbers.matrix.nnz, place)
                     self._check_rows(numbers, name, states, needed[action])
                     matrices.append(numbers.matrix)
         return matrices
@@ -109,28 +110,33 @@ class Probabilities:
             if folded(content.text) != UNIFORM:
                 wanted = f"a table, {IDENTITY!r}, {UNIFORM!r} or '{SAME_AS}ACTION'"
                 raise fault(content.place, f"expected {wanted}, but found {quoted(content.text)}")
-            _check_size(len(states) * len(self.columns), content.place)
+            self._check_size(len(states) * len(self.columns), content.place)
             even = np.full((len(states), len(self.columns)), 1 / len(self.columns))
             return _Numbers(sparse.csr_array(even), places, faulty)
         self._check_orientation(content, states)
         rows: dict[int, tuple[Ints, Floats]] = {}
-        entries = 0
+        filled = sum(any(column.text == OTHERS for column, _ in row.entries) for row in content.rows)
+        self._check_size(filled * len(self.columns), content.place)
         for index, row in enumerate(content.rows):
             with self.faults.noting(row.label.place):
                 rows[index] = self._row(row)
-                _check_size(entries := entries + len(rows[index][0]), content.place)
         parts: list[tuple[Ints, Floats]] = [(np.zeros(0, dtype=np.int64), np.zeros(0))] * len(states)
         for state, index in states.assign([row.label for row in content.rows]).items():
             places[state], faulty[state] = content.rows[index].label.place, index not in rows
             parts[state] = rows.get(index, parts[state])
         columns, values = zip(*parts, strict=True)
         ends = np.cumsum([0, *map(len, columns)])
-        _check_size(ends[-1], content.place)
+        self._check_size(ends[-1], content.place)
         shape = (len(states), len(self.columns))
-        matrix = sparse.csr_array((np.concatenate(values), np.concatenate(columns), ends), shape=shape)
+        indices = np.concatenate(columns).astype(np.int32), ends.astype(np.int32)
+        matrix = sparse.csr_array((np.concatenate(values), *indices), shape=shape)
         matrix.eliminate_zeros()
         matrix.sort_indices()
         return _Numbers(matrix, places, faulty)
+
+    def _check_size(self, entries: int, place: Place) -> None:
+        if entries > MAX_ENTRIES:  # only now is the place worth looking up
+            check_entries(entries, f"{place}: the {self.what}s")
 
     def _check_orientation(self, table: Table, states: Axis) -> None:
         labels = [row.label.text for row in table.rows if row.label.text != OTHERS]
@@ -157,7 +163,8 @@ class Probabilities:
         if np.isnan(numbers).any() or any(row.entries[index][0].text != OTHERS for index in unused):
             raise FollowOnError
         if sharing := [index for index in owners.values() if _is_rest(cells[index])]:
-            taken = sum(self.scope.exact(cells[index]) for index in owners.values() if numbers[index])
+            uses = Counter(index for index in owners.values() if numbers[index])
+            taken = sum(self.scope.exact(cells[index]) * count for index, count in uses.items())
             if not 0 <= taken <= 1 + _ROUNDING:
                 total = sum(numbers[[*owners.values()]].tolist())
                 raise fault(row.label.place, f"there is no rest: the row's other entries sum to {total:.10g}")
@@ -197,10 +204,3 @@ def _source(given: Sequence[Matrix], owners: dict[int, int], actions: Axis, acti
             raise fault(content.place, f"'{SAME_AS.strip()}' goes in a circle: {circle}")
         trail[action] = None
     return owners[action]
-
-
-def _check_size(entries: int, place: Place) -> None:
-    if entries > MAX_ENTRIES:
-        raise TooLargeError(
-            f"{place}: the tables hold at least {entries:,} entries; the limit is {MAX_ENTRIES:,}"
-        )

@@ -1,6 +1,8 @@
 """Reads a TOML model file into a description."""
 
-from collections.abc import Callable, Mapping
+import gc
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
@@ -54,13 +56,25 @@ def read_toml_model(
 def read_toml_description(path: FilePath) -> Description:
     """Read a TOML model and the files it points to, leaving its arithmetic undone."""
     file = as_path(path)
-    with entering(file, file):
+    with entering(file, file), _collection_paused():
         root = Source(file).root()
         _check_version(root)
         reader = _Reader(Faults(), [file])
         description = reader.model(root, frozenset())
     reader.faults.finish()
     return replace(description, files=tuple(dict.fromkeys(reader.files)))
+
+
+@contextmanager
+def _collection_paused() -> Iterator[None]:
+    """Searching millions of new cells for cycles, again and again, would take longer than reading them."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _check_version(root: Node) -> None:
@@ -234,6 +248,8 @@ def _names(node: Node) -> tuple[Word, ...]:
 
 
 def _group(name: Word, node: Node) -> Group:
+    if name.text in _COMMON_KEYS and not isinstance(node.value, list):
+        raise fault(node, f"{name.text!r} stands under a [heading], but must come before the first one")
     return Group(name, node.words())
 
 
