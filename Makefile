@@ -2,6 +2,7 @@
 MODEL = example:component
 TARGET =
 WITHIN = 20
+MODEL_OPTIONS =
 SOLVE_OPTIONS =
 RESULTS = results
 SARSOP ?=
@@ -12,11 +13,12 @@ BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
 EXPERIMENTS = experiments/published_*.py experiments/compare_rules.py experiments/accuracy_against_size.py
 STAGES = $(RESULTS)/stages
-# A .pg file cannot start in a node that depends on the state, as an MDP's graph does.
-GRAPH = $(STAGES)/graph.$(if $(filter %.mdp %.MDP,$(MODEL)),toml,pg)
+# Not a .pg file, which cannot start in a node that depends on the state, as an MDP's graph does.
+GRAPH = $(STAGES)/graph.toml
 
 # Recipes read these from the environment, so spaces and quotes in them are safe.
 export MODEL TARGET SARSOP
+SOURCE = "$$MODEL" $(MODEL_OPTIONS)
 QUESTION = $(if $(TARGET),--target "$$TARGET") $(if $(WITHIN),--within $(WITHIN))
 
 .PHONY: help install run solve graph analyze validate test lint experiments bench clean FORCE
@@ -34,7 +36,7 @@ $(INSTALLED): pyproject.toml
 	@touch $@
 
 run: $(INSTALLED) ## Solve, forecast and validate MODEL (the bundled component) into results/
-	$(BIN)/policycast run "$$MODEL" $(QUESTION) $(SOLVE_OPTIONS) -o $(RESULTS)
+	$(BIN)/policycast run $(SOURCE) $(QUESTION) $(SOLVE_OPTIONS) -o $(RESULTS)
 
 solve: $(STAGES)/solution.policy ## Stage 1: solve MODEL=path
 graph: $(GRAPH) ## Stage 2: build the policy graph
@@ -42,22 +44,24 @@ analyze: $(STAGES)/forecast.json ## Stage 3: forecast cost and the passage to TA
 validate: $(STAGES)/validation.json ## Stage 4: check the forecast against a grid and simulation
 
 $(STAGES)/solution.policy: $(STAGES)/.model | $(INSTALLED)
-	$(BIN)/policycast solve "$$MODEL" $(SOLVE_OPTIONS) -o $@
+	$(BIN)/policycast solve $(SOURCE) $(SOLVE_OPTIONS) -o $@
 
 $(GRAPH): $(STAGES)/solution.policy
-	$(BIN)/policycast graph "$$MODEL" --policy $< -o $@
+	$(BIN)/policycast graph $(SOURCE) --policy $< -o $@
 
 $(STAGES)/forecast.json: $(GRAPH) $(STAGES)/.question
-	$(BIN)/policycast analyze "$$MODEL" --graph $< $(QUESTION) -o $@
+	$(BIN)/policycast analyze $(SOURCE) --graph $< $(QUESTION) -o $@
 
 $(STAGES)/validation.json: $(STAGES)/forecast.json
-	$(BIN)/policycast compare "$$MODEL" --policy $(STAGES)/solution.policy $(QUESTION) -o $@
+	$(BIN)/policycast compare $(SOURCE) --policy $(STAGES)/solution.policy $(QUESTION) -o $@
 
 # These two files change only when their inputs do, which reruns just the stages that depend on them.
 remember = mkdir -p $(@D) && { $(1); } > $@.new && { cmp -s $@.new $@ && rm $@.new || mv $@.new $@; }
 
-$(STAGES)/.model: FORCE
-	@$(call remember,echo "$$MODEL" $(SOLVE_OPTIONS); [ ! -f "$$MODEL" ] || cksum < "$$MODEL")
+# A model can rest on other files, such as CSV tables. Only the solver sees SOLVE_OPTIONS.
+$(STAGES)/.model: FORCE | $(INSTALLED)
+	$(if $(filter --set% --discount% --start%,$(SOLVE_OPTIONS)),$(error give --set, --discount and --start in MODEL_OPTIONS))
+	@$(call remember,echo $(SOURCE) $(SOLVE_OPTIONS); $(BIN)/python -m policycast.cli.fingerprint "$$MODEL")
 
 $(STAGES)/.question: FORCE
 	@$(call remember,echo $(QUESTION))

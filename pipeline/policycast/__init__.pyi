@@ -51,6 +51,7 @@ from .controllers.rules import run_to_failure as run_to_failure
 from .formats import read_controller as read_controller
 from .formats import read_matrix as read_matrix
 from .formats import read_model as read_model
+from .formats import read_parameters as read_parameters
 from .formats import read_policy as read_policy
 from .formats import write_controller as write_controller
 from .formats import write_model as write_model

@@ -79,9 +79,9 @@ def test_another_start(ask, start):
     assert result["value"]["mean"] == approx(145.070, abs=1e-3)
 
 
-def test_a_system_has_each_components_marginals(ask, monkeypatch):
+def test_a_system_has_each_components_marginals(ask):
     part = pc.Model([[[0.9, 0.1], [0.5, 0.5]]], costs=np.zeros((1, 2)), discount=0.9, states=["ok", "bad"])
     system = pc.system_model({"a": part, "b": part}, "parallel", down="bad", failure_cost=1)
-    monkeypatch.setattr("policycast.cli.description.read_model", lambda *_, **__: system)
-    sets = ask("analyze system.mdp")["long_run"]["sets"]
+    pc.write_model(system, "system.toml")
+    sets = ask("analyze system.toml")["long_run"]["sets"]
     assert (sets["a.bad"], sets["system.down"]) == approx((1 / 6, 1 / 36))

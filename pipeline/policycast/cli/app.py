@@ -76,11 +76,48 @@ def run(
 
 @app.command()
 @grouped
-def info(source: Source, json: Json = False) -> None:
-    """Check a model and describe it."""
+def info(
+    source: Source,
+    target: Annotated[str | None, typer.Option(metavar="T", help="Check that this can be reached.")] = None,
+    json: Json = False,
+) -> None:
+    """Describe a model, and look for slips in it."""
     from policycast.cli import description
 
-    description.info(source, json)
+    description.info(source, target, json)
+
+
+@app.command()
+def init(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="The .toml or .xlsx file to write.")
+    ] = "model.toml",
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Start from a bundled example, such as component.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    json: Json = False,
+) -> None:
+    """Write a commented model to start from."""
+    from policycast.cli import model_files
+
+    model_files.init(file, example, force, json)
+
+
+@app.command()
+@grouped
+def convert(
+    source: Source,
+    file: Annotated[str, typer.Argument(metavar="OUT", help="Its extension names the format.")],
+    as_rewards: Annotated[
+        bool, typer.Option("--as-rewards", help="Write costs as negative rewards, as SARSOP needs.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Write a model in another format, losing no digit."""
+    from policycast.cli import model_files
+
+    model_files.convert(source, file, as_rewards, json)
 
 
 @app.command()

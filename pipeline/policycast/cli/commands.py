@@ -9,7 +9,7 @@ from policycast.chains import joint_chain
 from policycast.cli import documents, forecast_tables, tables
 from policycast.cli.analyses import Analyses, bare_chain
 from policycast.cli.checks import comparison_document, comparison_tables
-from policycast.cli.description import describe, is_matrix
+from policycast.cli.description import describe, info_tables
 from policycast.cli.options import (
     Asking,
     Building,
@@ -27,6 +27,7 @@ from policycast.cli.rules import chosen_rules, rule_entry
 from policycast.cli.steps import checked_question, finish, prepared
 from policycast.cli.terminal import announcing_compilation, working
 from policycast.formats.files import as_path
+from policycast.formats.models import holds_bare_matrix
 from policycast.studies.comparison import certifying_effort
 from policycast.studies.summary import exact_summary
 from policycast_solvers.errors import InputError
@@ -42,7 +43,7 @@ def solve(source: Source, solving: Solving, file: str | None, as_json: bool) -> 
         check_output(file, pipeline.inputs)
     policy = pipeline.policy
     if file is not None:
-        formats.write_policy(policy, file)
+        formats.write_policy(policy, file, pipeline.model)
     emit(
         pipeline.stages["solve"], joined(tables.stage_tables(pipeline.stages), tables.wrote([file])), as_json
     )
@@ -77,9 +78,11 @@ def analyze(
     as_json: bool,
 ) -> None:
     check_json_output(file, (source.model, given.policy, given.graph))
-    if is_matrix(source.model):
+    if holds_bare_matrix(source.model):
         if given != Given():
             raise InputError("a bare matrix has no actions, so it takes no --policy, --graph or --actions")
+        if source.settings:
+            raise InputError("a bare matrix has no parameters to --set")
         chain = bare_chain(source, totalling.costs)
         question = checked_question(asking, chain.labels, None)
         analyses = Analyses(chain.labels, question, totalling, extras)
@@ -88,7 +91,7 @@ def analyze(
     else:
         if totalling.costs is not None:
             raise InputError("--costs is for a bare matrix; a model has its own")
-        pipeline, question = prepared(source, given, solving, asking)
+        pipeline, question = prepared(source, given, solving, asking, file)
         analyses = Analyses(pipeline.model.labels, question, totalling, extras)
         chain = pipeline.evaluate()
         total = analyses.total(chain)
@@ -144,7 +147,7 @@ def run(
         check_output(file, pipeline.inputs)
 
     if "policy" in files:
-        formats.write_policy(pipeline.policy, files["policy"])
+        formats.write_policy(pipeline.policy, files["policy"], model)
     chain, summary = pipeline.evaluate(), pipeline.summary(question)
     if "graph" in files:
         pipeline.write_graph(files["graph"])
@@ -154,11 +157,11 @@ def run(
         "version": version("policycast"),
         "model": source.model,
         "files": names,
-        "info": describe(model),
+        "info": describe(pipeline.loaded, asking.target),
     }
     document |= pipeline.stages | {"analyze": analysis, "compare": comparison}
     blocks = joined(
-        tables.info_tables(document["info"], source.model),
+        info_tables(document["info"], source.model),
         tables.stage_tables(document),
         forecast_tables.long_run_tables(analysis),
         comparison_tables(comparison),

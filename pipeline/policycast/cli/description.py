@@ -1,40 +1,29 @@
-"""Loads and describes a model. It needs no kernel, so `info` answers without numba."""
+"""Describes and diagnoses a model. It needs no kernel, so `info` answers without numba."""
 
-import re
+from collections.abc import Iterator
 
-from policycast.cli import parsing
+from rich.console import RenderableType
+
+from policycast.cli.layout import MOST_ROWS, facts, left_out, names, note, number, table, title
+from policycast.cli.loading import Loaded, load
 from policycast.cli.options import Source
 from policycast.cli.output import Document, emit
-from policycast.cli.tables import info_tables
-from policycast.formats import read_model, read_text
-from policycast.formats.files import as_path
-from policycast.formats.matrices import MATRIX_SUFFIXES
-from policycast_solvers.errors import InputError
-from policycast_solvers.model import Model
+from policycast.modelling.diagnosis import diagnose
 
 
-def info(source: Source, as_json: bool) -> None:
-    document = describe(load_model(source))
+def info(source: Source, target: str | None, as_json: bool) -> None:
+    document = describe(load(source), target)
     emit(document, info_tables(document, source.model), as_json)
 
 
-def is_matrix(path: str) -> bool:
-    """Whether a file holds a bare matrix. Models too get saved as `.txt`."""
-    suffix = as_path(path).suffix.lower()
-    if suffix == ".txt":
-        return not re.search(r"^\s*actions\s*:", read_text(path), re.MULTILINE)
-    return suffix in MATRIX_SUFFIXES
-
-
-def load_model(source: Source) -> Model:
-    if is_matrix(source.model):
-        raise InputError(f"{source.model} is named as a bare matrix, and only `analyze` takes those")
-    model = read_model(source.model, discount=source.discount)
-    return model if source.start is None else model.with_start(parsing.belief(source.start, model.states))
-
-
-def describe(model: Model) -> Document:
+def describe(loaded: Loaded, target: str | None) -> Document:
+    model, written = loaded.model, loaded.file.description
     return {
+        "format": loaded.file.format,
+        "files": loaded.inputs,
+        "title": written and written.title,
+        "step_name": written and written.step_name,
+        "parameters": loaded.file.parameters(loaded.settings),
         "states": list(model.states),
         "actions": list(model.actions),
         "observations": list(model.observations),
@@ -45,4 +34,53 @@ def describe(model: Model) -> Document:
         "state_sets": list(model.labels.state_sets),
         "action_sets": list(model.labels.action_sets),
         "default_target": model.default_target,
+        "diagnosis": {
+            **vars(diagnose(model, target)),
+            "target": model.default_target if target is None else target,
+            "rescaled_rows": [{"row": row, "sum": total} for row, total in loaded.rescaled],
+        },
     }
+
+
+def info_tables(info: Document, name: str) -> Iterator[RenderableType]:
+    yield title(f"Model: {name}")
+    sets = info["state_sets"] + [f"action:{name}" for name in info["action_sets"]]
+    rows = {
+        "Title": info["title"],
+        "Format": info["format"],
+        "Also reads": info["files"][1:] and names(info["files"][1:]),
+        "States": names(info["states"]),
+        "Actions": names(info["actions"]),
+        "Observations": "the state is seen" if info["fully_observed"] else names(info["observations"]),
+        "Step": info["step_name"],
+        "Discount": f"{info['discount']:.15g}",
+        "Values": "costs, minimised" if info["values"] == "cost" else "rewards, maximised",
+        "Start": names([f"{state}={number(share)}" for state, share in info["start"].items()]),
+        "Named sets": sets and names(sets),
+        "Default target": info["default_target"],
+        "Parameters": ", ".join(f"{name}={value:.15g}" for name, value in info["parameters"].items()),
+    }
+    yield facts((label, text) for label, text in rows.items() if text)
+    yield from _diagnosis_tables(info["diagnosis"])
+
+
+def _diagnosis_tables(found: Document) -> Iterator[RenderableType]:
+    lists = {
+        "Unreachable states": found["unreachable_states"],
+        "Unreachable target": [found["target"]] if found["target_reachable"] is False else [],
+        "Actions that differ in nothing": [" = ".join(same) for same in found["identical_actions"]],
+        "The same but dearer": [f"{worse} (than {better})" for worse, better in found["dominated_actions"]],
+        "Observations that never occur": found["impossible_observations"],
+        "Observations that tell nothing": found["uninformative_observations"],
+    }
+    rows = [(label, names(items)) for label, items in lists.items() if items]
+    rescaled = sorted(found["rescaled_rows"], key=lambda row: -abs(row["sum"] - 1))
+    yield title("Diagnosis")
+    if rows:
+        yield facts(rows)
+    if rescaled:
+        shown = ([row["row"], f"{row['sum']:.10g}"] for row in rescaled[:MOST_ROWS])
+        yield table(["Rescaled to sum to 1", "Sum as given"], shown)
+        yield from left_out(len(rescaled), "rows")
+    if not rows and not rescaled:
+        yield note("Nothing suspicious was found.")

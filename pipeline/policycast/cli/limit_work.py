@@ -10,9 +10,9 @@ from rich.console import RenderableType
 from policycast import formats
 from policycast.cli import documents, tables
 from policycast.cli.compress_chart import choice, spelt
-from policycast.cli.description import load_model
 from policycast.cli.layout import MOST_ROWS, facts, left_out, names, note, number, table, title
 from policycast.cli.limit import Limiting
+from policycast.cli.loading import load
 from policycast.cli.options import Source
 from policycast.cli.output import Document, check_output, emit
 from policycast.cli.terminal import announcing_compilation, working
@@ -30,7 +30,8 @@ _STOPS = {
 
 @announcing_compilation()
 def run(source: Source, limiting: Limiting, file: str | None, as_json: bool) -> None:
-    model = load_model(source)
+    loaded = load(source)
+    model = loaded.model
     options: dict[str, Any] = {
         name: str(value) if isinstance(value, str) else value for name, value in vars(limiting).items()
     }
@@ -44,7 +45,7 @@ def run(source: Source, limiting: Limiting, file: str | None, as_json: bool) -> 
             raise InputError(
                 "a .pg file would start in the cheapest node and so break the limit; write .toml"
             )
-        check_output(file, [source.model])
+        check_output(file, loaded.inputs)
     with working("Trying failure penalties (Ctrl-C keeps the best)"):
         found = None if limit is None else limit_risk(model, target, limit, **options)
         frontier = found.frontier if found else risk_frontier(model, target, **options)

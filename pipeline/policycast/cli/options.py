@@ -33,10 +33,18 @@ Divisions = Annotated[int | None, _option("N", "The grid holds the multiples of 
 
 @dataclass(frozen=True)
 class Source:
-    model: Annotated[str, Argument(metavar="MODEL", help="A .pomdp or .mdp file, or example:NAME.")]
+    model: Annotated[
+        str,
+        Argument(
+            metavar="MODEL", help="A .toml, .xlsx, .pomdp, .mdp, .pomdpx, .npz or .mat file, or example:NAME."
+        ),
+    ]
     discount: Annotated[float | None, _option("X", "Replaces the model's discount.")] = None
     start: Annotated[
         str | None, _option("BELIEF", "Start from a state, from 0.5,0.5,0,0 or from intact=0.9,minor=0.1.")
+    ] = None
+    settings: Annotated[
+        list[str] | None, _option("NAME=VALUE", "Replaces a parameter of the model. Repeats.", "--set")
     ] = None
 
 

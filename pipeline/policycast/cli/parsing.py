@@ -1,5 +1,8 @@
 """Reads the lists that options hold."""
 
+from typing import NoReturn
+
+from policycast.formats.described.arithmetic import evaluate
 from policycast_solvers.arrays import as_count
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Names
@@ -33,6 +36,19 @@ def pairs(text: str | None, option: str) -> dict[str, str]:
     return found
 
 
+def settings(texts: list[str] | None) -> dict[str, float]:
+    """The parameters of every `--set`."""
+    found: dict[str, float] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value) or "=" in value:
+            raise InputError(f"each --set takes one NAME=VALUE, not {text!r}")
+        if name in found:
+            raise InputError(f"--set names {name!r} twice")
+        found[name] = _parameter(name, value)
+    return found
+
+
 def by_state(text: str, option: str) -> list[float] | dict[str, float]:
     """A number for each state in order, or for some by name."""
     if "=" in text:
@@ -47,6 +63,18 @@ def belief(text: str, states: Names) -> str | list[float] | dict[str, float]:
     if text == "uniform":
         return [1 / len(states)] * len(states)
     return by_state(text, "--start") if "," in text or "=" in text else text
+
+
+def _parameter(name: str, text: str) -> float:
+    """Arithmetic without names, so that `5%` and `1/3` mean what they do in a file."""
+
+    def unknown(word: str) -> NoReturn:
+        raise InputError(f"{word!r} is not a number")
+
+    try:
+        return float(evaluate(text, unknown))
+    except InputError as error:
+        raise InputError(f"--set {name}: {error}") from None
 
 
 def _number(word: str, option: str) -> float:

@@ -10,7 +10,7 @@ from policycast import solve
 from policycast.chains import Chain, TotalCost, best_start, joint_chain, total_cost
 from policycast.chains.joint import starts_by_state
 from policycast.cli import parsing
-from policycast.cli.description import load_model
+from policycast.cli.loading import load
 from policycast.cli.options import Building, Given, Method, Sampling, Solving, Source
 from policycast.cli.output import Document
 from policycast.cli.terminal import working
@@ -40,8 +40,9 @@ class Pipeline:
         as_count(solving.threads, "--threads", 1)
         self._solving, self._building = solving, building or Building()
         self._graph_options = _graph_options(self._building)
-        self.inputs = (source.model, given.policy, given.graph)
-        self.model = model = load_model(source)
+        self.loaded = load(source)
+        self.inputs = (*self.loaded.inputs, given.policy, given.graph)
+        self.model = model = self.loaded.model
         self.given_policy = None if given.policy is None else read_policy(given.policy, model)
         self.given_graph = _given_graph(model, given)
         if source.start is not None and self.given_graph is not None:

@@ -16,23 +16,6 @@ _STOPS = {
 }
 
 
-def info_tables(info: dict[str, Any], name: str) -> Iterator[RenderableType]:
-    yield title(f"Model: {name}")
-    rows = [
-        ("States", names(info["states"])),
-        ("Actions", names(info["actions"])),
-        ("Observations", "the state is seen" if info["fully_observed"] else names(info["observations"])),
-        ("Discount", f"{info['discount']:.15g}"),
-        ("Values", "costs, minimised" if info["values"] == "cost" else "rewards, maximised"),
-        ("Start", names([f"{state}={number(share)}" for state, share in info["start"].items()])),
-    ]
-    if sets := info["state_sets"] + [f"action:{name}" for name in info["action_sets"]]:
-        rows.append(("Named sets", names(sets)))
-    if info["default_target"]:
-        rows.append(("Default target", info["default_target"]))
-    yield facts(rows)
-
-
 def stage_tables(stages: dict[str, Any]) -> Iterator[RenderableType]:
     """The solver's bounds, with the graph's exact value right below them."""
     if solved := stages.get("solve"):

@@ -1,30 +1,6 @@
 """Readers and writers for models, policies, controllers and bare transition matrices."""
 
-from policycast.formats.files import (
-    atomic_write,
-    check_controller_path,
-    check_model_path,
-    check_policy_path,
-    check_writable,
-    read_text,
-)
-from policycast.formats.graphs import read_controller, write_controller
-from policycast.formats.matrices import read_matrix
-from policycast.formats.models import read_model, write_model
-from policycast.formats.policies import read_policy, write_policy
+import lazy_loader
 
-__all__ = [
-    "atomic_write",
-    "check_controller_path",
-    "check_model_path",
-    "check_policy_path",
-    "check_writable",
-    "read_controller",
-    "read_matrix",
-    "read_model",
-    "read_policy",
-    "read_text",
-    "write_controller",
-    "write_model",
-    "write_policy",
-]
+# The names are listed in `__init__.pyi`, so that a command imports only the formats that it meets.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

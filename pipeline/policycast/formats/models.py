@@ -1,57 +1,150 @@
-"""Reads and writes a model in the format that its file calls for."""
+"""Reads and writes a model in the format that its file calls for. Each format is imported when needed."""
 
+import copy
 import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
 
-from policycast.examples import example_builder
-from policycast.formats.cassandra import read_cassandra, write_cassandra
-from policycast.formats.files import POLICY_SUFFIXES, FilePath, as_path
+from policycast import formats
+from policycast.formats import described
+from policycast.formats.bundled import EXAMPLE_PREFIX, example_path
+from policycast.formats.described import Description
+from policycast.formats.detection import WRITTEN, Format, is_gzipped, model_format
+from policycast.formats.files import FilePath, as_path, known_suffix
+from policycast.formats.gzipped import unpacked
+from policycast_solvers.arrays import assign
 from policycast_solvers.errors import InputError
-from policycast_solvers.model import Model, Values
+from policycast_solvers.model import Model, check_model
 
-EXAMPLE_PREFIX = "example:"
-_WANTED = "give the model as a Cassandra .pomdp or .mdp file"
-_UNSUPPORTED = {
-    ".toml": "TOML",
-    ".json": "JSON",
-    **dict.fromkeys((".xlsx", ".xlsm", ".xls", ".ods"), "a workbook"),
-    **dict.fromkeys((".npy", ".npz", ".mat"), "a file of arrays"),
-    **dict.fromkeys((".csv", ".tsv", ".mtx"), "a bare matrix"),
-    **dict.fromkeys((*POLICY_SUFFIXES, ".pg"), "a policy file"),
-}
+DESCRIBED = ("toml", "xlsx")  # the formats that hold parameters and arithmetic
 
 
-def read_model(path: FilePath, *, discount: float | None = None) -> Model:
-    """Read a Cassandra `.pomdp` or `.mdp` file, or the bundled model `"example:NAME"`.
+def read_model(
+    path: FilePath, *, discount: float | None = None, parameters: Mapping[str, float] | None = None
+) -> Model:
+    """Read a model file, or the bundled model `"example:NAME"`.
 
     Parameters
     ----------
     path
-        The file. Its content decides what it is: without `observations:` it is an MDP.
+        Cassandra's `.pomdp` or `.mdp`, `.pomdpx`, `.toml`, `.xlsx`, `.npz` or `.mat`. The content
+        decides where the extension misleads.
     discount
         Replaces the file's discount. A file that states none needs it.
+    parameters
+        Replace the values of a TOML file's or a workbook's named parameters.
     """
-    if isinstance(path, str | os.PathLike) and os.fspath(path).startswith(EXAMPLE_PREFIX):
-        model = example_builder(os.fspath(path).removeprefix(EXAMPLE_PREFIX))()
-        return model if discount is None else model.with_discount(discount)
-    if kind := _UNSUPPORTED.get(as_path(path).suffix.lower()):
-        raise InputError(f"{path}: a model cannot be read from {kind}; {_WANTED}")
-    return read_cassandra(path, discount=discount)
+    return ModelFile(path).model(discount, parameters)
 
 
-def write_model(model: Model, path: FilePath, *, values: Values | None = None) -> None:
-    """Write a `.pomdp` or `.mdp` file, losing no digit.
+def read_parameters(path: FilePath, *, parameters: Mapping[str, float] | None = None) -> dict[str, float]:
+    """The value of each named parameter of a model file, after those in `parameters` are replaced."""
+    return ModelFile(path).parameters(parameters)
 
-    Names that the format forbids are respelt, with a warning. Named sets and the default target
-    are left out.
+
+def write_model(model: Model, path: FilePath, *, as_rewards: bool = False) -> None:
+    """Write a model in the format that the extension names, losing no digit.
 
     Parameters
     ----------
-    values
-        "cost" or "reward"; by default the model's own sense. SARSOP maximises whatever it is
-        given, so it needs "reward", which negates costs.
+    as_rewards
+        Write costs as negative rewards. SARSOP maximises whatever a `.pomdp` file holds, so it needs this.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"expected a Model to write, but got {type(model).__name__}")
-    if values not in (None, "cost", "reward"):
-        raise InputError(f"values must be 'cost' or 'reward', not {values!r}")
-    write_cassandra(model, path, values=values)
+    check_model(model)
+    kind = written_format(path)
+    if as_rewards:  # inside, every model holds costs, so only the sense changes
+        model = copy.copy(model)
+        assign(model, values="reward")
+    if kind == "toml":
+        formats.toml_models.write_toml_model(model, path)
+    elif kind == "xlsx":
+        formats.workbook.write_workbook(model, path)
+    elif kind == "cassandra":
+        formats.cassandra.write_cassandra(model, path)
+    elif kind == "pomdpx":
+        formats.pomdpx.write_pomdpx(model, path)
+    else:
+        formats.array_models.write_arrays(model, path)
+
+
+class ModelFile:
+    """A file of known format. TOML is parsed once, however many models it then gives."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.path = located(path)
+        kind = model_format(self.path)
+        if kind is None:
+            raise bare_matrix_error(path)
+        if kind in DESCRIBED and is_gzipped(self.path):
+            raise InputError(f"{path} is compressed; unpack it first")
+        self.format: Format = kind
+
+    @cached_property
+    def description(self) -> Description | None:
+        """The model with its arithmetic not yet done, in the formats that have any."""
+        if self.format == "toml":
+            return formats.toml_models.read_toml_description(self.path)
+        return formats.workbook.read_workbook_description(self.path) if self.format == "xlsx" else None
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """All that the model is read from, its own first."""
+        if self.format == "toml" and self.description:
+            return self.description.files
+        return (as_path(self.path),)
+
+    def parameters(self, replaced: Mapping[str, float] | None = None) -> dict[str, float]:
+        if self.description is not None:
+            return described.parameter_values(self.description, replaced)
+        if replaced:
+            raise InputError(f"{self.path} has no parameters to set; only TOML files and workbooks do")
+        return {}
+
+    def model(self, discount: float | None = None, parameters: Mapping[str, float] | None = None) -> Model:
+        if self.format == "xlsx":  # its reader knows which parameters a formula would not follow
+            return formats.workbook.read_workbook(self.path, discount=discount, parameters=parameters)
+        if self.description is not None:
+            return described.build(self.description, parameters, discount)
+        self.parameters(parameters)
+        with unpacked(self.path) as path:
+            if self.format == "cassandra":
+                return formats.cassandra.read_cassandra(path, discount=discount)
+            if self.format == "pomdpx":
+                return formats.pomdpx.read_pomdpx(path, discount=discount)
+            return formats.array_models.read_arrays(path, discount=discount)
+
+
+def located(path: FilePath) -> FilePath:
+    """The path, or for `example:NAME` that of the bundled file."""
+    if isinstance(path, str | os.PathLike) and os.fspath(path).startswith(EXAMPLE_PREFIX):
+        return example_path(os.fspath(path).removeprefix(EXAMPLE_PREFIX))
+    return path
+
+
+def holds_bare_matrix(path: FilePath) -> bool:
+    """Whether a file is meant as one transition matrix, and not as a model."""
+    kind, suffix = model_format(located(path)), as_path(path).suffix.lower()
+    if (kind, suffix) == ("npz", ".npz"):
+        return not formats.array_models.holds_model(path)
+    if kind == "xlsx" and suffix in (".xlsx", ".xlsm"):
+        return not formats.workbook.holds_model(path)
+    return kind is None
+
+
+def bare_matrix_error(path: FilePath) -> InputError:
+    return InputError(
+        f"{path}: a model cannot be read from a bare matrix; only `analyze` and read_matrix take those"
+    )
+
+
+def written_format(path: FilePath) -> Format:
+    """The format that an output's extension names."""
+    return WRITTEN[known_suffix(path, tuple(WRITTEN), "model")]
+
+
+def write_description(description: Description, path: FilePath) -> None:
+    if written_format(path) == "toml":
+        formats.toml_models.write_toml_description(description, path)
+    else:
+        formats.workbook.write_workbook_description(description, path)

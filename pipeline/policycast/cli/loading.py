@@ -1,0 +1,57 @@
+"""Loads the model that a command names. It needs no kernel."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from policycast.cli import parsing
+from policycast.cli.options import Source
+from policycast.formats.models import ModelFile, bare_matrix_error, holds_bare_matrix
+from policycast_solvers.distributions import RescalingWarning
+from policycast_solvers.errors import InputError
+from policycast_solvers.model import Model
+
+
+@dataclass(frozen=True)
+class Loaded:
+    file: ModelFile
+    model: Model
+    settings: dict[str, float]  # from --set
+    rescaled: list[tuple[str, float]]
+
+    @property
+    def inputs(self) -> list[str]:
+        return [str(file) for file in self.file.files]
+
+
+def load(source: Source) -> Loaded:
+    settings = parsing.settings(source.settings)
+    with _noting_rescaled_rows() as rescaled:
+        try:
+            file = ModelFile(source.model)
+            model = file.model(source.discount, settings)
+        except InputError:
+            if holds_bare_matrix(source.model):
+                raise bare_matrix_error(source.model) from None
+            raise
+        if source.start is not None:
+            model = model.with_start(parsing.belief(source.start, model.states))
+    return Loaded(file, model, settings, rescaled)
+
+
+@contextmanager
+def _noting_rescaled_rows() -> Iterator[list[tuple[str, float]]]:
+    """Every warning is still shown."""
+    rows: list[tuple[str, float]] = []
+    show = warnings.showwarning
+
+    def note(message: Warning | str, *place: object, **options: object) -> None:
+        if isinstance(message, RescalingWarning):
+            rows.extend(message.rows)
+        show(message, *place, **options)  # type: ignore[arg-type]
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RescalingWarning)
+        warnings.showwarning = note
+        yield rows
