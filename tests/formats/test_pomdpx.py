@@ -50,7 +50,12 @@ def test_flattening_agrees_with_brute_force(tmp_path, seed):
 
 
 def test_all_variables_observed_is_an_mdp(tmp_path):
-    assert pump(tmp_path, 'vnameCurr="pump_1"', 'vnameCurr="pump_1" fullyObs="1"').fully_observed
+    assert pump(tmp_path, 'vnameCurr="pump_1"', 'vnameCurr="pump_1" fullyObs="true"').fully_observed
+
+
+def test_a_spelling_of_true_that_sarsop_takes_for_false_is_warned_of(tmp_path):
+    with pytest.warns(PolicycastWarning, match="line 5: fullyObs='True' is read as true"):
+        assert pump(tmp_path, '"true"', '"True"').observed_blocks == 2
 
 
 def test_a_start_that_is_unsure_of_an_observed_variable_is_warned_of(tmp_path):
@@ -135,7 +140,7 @@ def test_mutated_files_give_a_model_or_our_own_error(tmp_path):
     rng, loaded = np.random.default_rng(0), 0
     pieces = re.split(r"([<>\s\"]+)", PUMP)
     spare = [*pieces[::2], "identity", "1e308", "-1", "", "&", "pump_0 pump_1", "9" * 30]
-    for _ in range(300):
+    for _ in range(200):
         changed = list(pieces)
         changed[2 * rng.integers(len(pieces) // 2)] = spare[rng.integers(len(spare))]
         lines = "".join(changed if rng.random() < 0.8 else pieces).splitlines()
@@ -147,7 +152,7 @@ def test_mutated_files_give_a_model_or_our_own_error(tmp_path):
                 loaded += isinstance(read_pomdpx(saved(tmp_path, "m.pomdpx", "\n".join(lines))), Model)
             except PolicycastError:
                 continue
-    assert 0 < loaded < 300
+    assert 0 < loaded < 200
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -11,7 +11,7 @@ from policycast.formats.pomdpx.flattening import Factor, joint, reward_depth, re
 from policycast.formats.pomdpx.notes import Notes, read_notes
 from policycast.formats.pomdpx.sections import EMISSIONS, START, TRANSITIONS, Sections
 from policycast.formats.pomdpx.tables import NO_DIAGRAMS, Table
-from policycast.formats.pomdpx.variables import Variables, combinations, flat_names
+from policycast.formats.pomdpx.variables import Variables, combinations, flat_names, is_observed
 from policycast.formats.words import as_number, place
 from policycast.formats.xml_tree import ANYTHING, Element, ElementError, parse_xml, read_declared_text
 from policycast_solvers.arrays import Ints, Sparse
@@ -72,6 +72,7 @@ def read_pomdpx(path: FilePath, *, discount: float | None = None) -> Model:
         raise
     except (InputError, TooLargeError) as error:
         raise type(error)(f"{path}: {error}") from None
+    _warn_of_spelling(path, root.one("Variable"))
     _warn_of_first_step(path, model, variables)
     return model
 
@@ -159,6 +160,17 @@ def _flat_model(
         default_target=notes.default_target,
         observed_blocks=combinations(variables.observed),
     )
+
+
+def _warn_of_spelling(path: FilePath, declarations: Element) -> None:
+    for element in declarations.all("StateVar"):
+        if is_observed(element) and (word := element.attributes["fullyobs"]) != "true":
+            warnings.warn(
+                f"{place(path, element.line)}: fullyObs={word!r} is read as true, but SARSOP reads it as "
+                "false, so its values and policies for this file do not apply here; write 'true'",
+                PolicycastWarning,
+                stacklevel=3,
+            )
 
 
 def _warn_of_first_step(path: FilePath, model: Model, variables: Variables) -> None:

@@ -47,7 +47,7 @@ class Variables:
             raise TooLargeError(
                 f"there are {len(section.children):,} variables; the limit is {MAX_VARIABLES}"
             )
-        states = sorted(section.all("StateVar"), key=lambda element: not _is_observed(element))
+        states = sorted(section.all("StateVar"), key=lambda element: not is_observed(element))
         actions, observations = section.all("ActionVar"), section.all("ObsVar")
         for tag, found in (("StateVar", states), ("ActionVar", actions)):
             if not found:
@@ -60,7 +60,7 @@ class Variables:
             "next state": _digits(states, "next state", "vnameCurr"),
             "observation": _digits(observations, "observation", "vname"),
         }
-        self.observed = self.of["state"][: sum(map(_is_observed, states))]
+        self.observed = self.of["state"][: sum(map(is_observed, states))]
         self.rewards = {element.attribute("vname"): element for element in section.all("RewardVar")}
         self._by_name: dict[str, Variable] = {}
         for variable in (variable for group in self.of.values() for variable in group):
@@ -113,7 +113,7 @@ def flat_names(group: Sequence[Variable]) -> list[str]:
     return joint_names([variable.values for variable in group]) if group else ["nothing"]
 
 
-def _is_observed(element: Element) -> bool:
+def is_observed(element: Element) -> bool:
     word = element.attribute("fullyObs", "false")
     if word.lower() not in _TRUTHS:
         raise element.fault(f"fullyObs must be 'true' or 'false', not {quoted(word)}")
