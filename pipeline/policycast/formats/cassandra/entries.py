@@ -3,15 +3,14 @@
 import math
 import re
 from collections import Counter
-from functools import partial
 
 import numpy as np
 
+from policycast.formats.cassandra.bulk import read_cells, read_rows
 from policycast.formats.cassandra.headers import Axis, Headers
 from policycast.formats.cassandra.numbers import PROBABILITIES, Numbers
-from policycast.formats.cassandra.statements import COLON, ENTRIES, Source, Statement
+from policycast.formats.cassandra.statements import ENTRIES, Source, Statement
 from policycast.formats.cassandra.wildcards import ANY, WildcardTable
-from policycast.formats.limits import MAX_ENTRIES as MAX_ENTRIES
 from policycast.formats.limits import check_entries
 from policycast.formats.words import (
     WordError,
@@ -20,7 +19,6 @@ from policycast.formats.words import (
     place,
     quoted,
 )
-from policycast_solvers.arrays import Ints
 from policycast_solvers.distributions import ROW_SUM_TOLERANCE
 from policycast_solvers.errors import TooLargeError
 
@@ -39,8 +37,11 @@ def read_tables(source: Source, headers: Headers) -> dict[str, WildcardTable]:
         keyword: _TableReader(keyword, axes[keyword], headers, rewards if keyword == "R" else PROBABILITIES)
         for keyword in axes
     }
-    done = np.concatenate([reader.read_cells(source) for reader in readers.values()])
-    for statement in source.statements(ENTRIES, without=done):
+    done = [
+        read_cells(source, key, axes[key], reader.numbers, reader.table) for key, reader in readers.items()
+    ]
+    done += [read_rows(source, key, axes[key], readers[key].table) for key in readers if key != "R"]
+    for statement in source.statements(ENTRIES, without=np.concatenate(done)):
         if statement.keyword not in readers:
             raise source.fault(
                 statement.position - 1, "'O:' needs the header 'observations:', which is missing"
@@ -76,33 +77,11 @@ class _TableReader:
         self.table = WildcardTable(tuple(axis.size for axis in axes))
         self._keyword = keyword
         self._axes = axes
-        self._numbers = numbers
+        self.numbers = numbers
         self._start = headers.start
         self._start_states = np.flatnonzero(headers.start)
         self._known = [{"*": ANY} for _ in axes]
         self._generated = 0
-
-    def read_cells(self, source: Source) -> Ints:
-        """Read together the statements with every index and one number, and return their positions.
-
-        They are nearly all of a large file. Any with a fault are left for `read` to explain.
-        """
-        firsts, ends = source.spans(self._keyword)
-        count = len(self._axes)
-        firsts = firsts[ends - firsts == 2 * count]
-        for colon in range(1, 2 * count - 1, 2):
-            firsts = firsts[source.codes[firsts + colon] == COLON]
-        lasts = firsts + 2 * count - 1
-        index = np.column_stack(
-            [
-                source.meanings(firsts + 2 * at, partial(_index_or_nan, axis))
-                for at, axis in enumerate(self._axes)
-            ]
-        )
-        values = source.meanings(lasts, self._numbers.or_nan)
-        sound = ~np.isnan(index.sum(axis=1) + values)
-        self.table.put_each(index[sound].astype(np.int64), values[sound], lasts[sound])
-        return firsts[sound]
 
     def read(self, statement: Statement, source: Source) -> None:
         _, words, position = statement
@@ -148,7 +127,7 @@ class _TableReader:
         if len(shape) > 2:
             raise WordError(f"expected ':' and a state after 'R: {head}'", -1)
         try:
-            numbers = self._numbers.many(body)
+            numbers = self.numbers.many(body)
         except WordError as error:
             if error.offset == math.prod(shape) and body[error.offset][0].isalpha():
                 raise _StrayWordError(str(error), error.offset) from None
@@ -174,7 +153,7 @@ class _TableReader:
     def _refuse_transposed(self, body: list[str], position: int, source: Source) -> None:
         """Line breaks mean nothing, but here they show that the writer meant another matrix."""
         _, states, observations = self.table.shape
-        numbers = self._numbers.many(body)
+        numbers = self.numbers.many(body)
         turned = numbers.reshape(observations, states).T
         with np.errstate(over="ignore", invalid="ignore"):
             fits = (np.abs(turned.sum(axis=1) - 1) <= ROW_SUM_TOLERANCE).all()
@@ -219,11 +198,6 @@ class _TableReader:
         self.table.put(index, 0.0, position - 1)
         if len(values):
             self.table.put_many(index, cells, values, np.full(len(values), position))
-
-
-def _index_or_nan(axis: Axis, word: str) -> float:
-    found = ANY if word == "*" else axis.position(word)
-    return math.nan if found is None else found
 
 
 def _opens_body(word: str, axis: Axis) -> bool:

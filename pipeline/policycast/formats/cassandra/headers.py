@@ -6,9 +6,7 @@ import numpy as np
 
 from policycast.formats.cassandra.numbers import PROBABILITIES
 from policycast.formats.cassandra.statements import HEADERS, STARTS, Source, Statement
-from policycast.formats.limits import MAX_ITEMS as MAX_ITEMS
-from policycast.formats.limits import MAX_ROWS as MAX_ROWS
-from policycast.formats.limits import check_count, check_sizes
+from policycast.formats.limits import MAX_ITEMS, check_count, check_sizes
 from policycast.formats.words import (
     WordError,
     as_number,

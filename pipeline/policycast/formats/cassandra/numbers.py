@@ -32,24 +32,31 @@ class Numbers:
         return number
 
     def many(self, words: Sequence[str]) -> Floats:
-        if not self.commas and "_" not in "".join(words):
-            with suppress(ValueError):
-                numbers = np.fromiter(map(float, words), np.float64, len(words))
-                if self.probability or np.isfinite(numbers).all():
-                    return numbers
-        return np.array([self.one(word, offset) for offset, word in enumerate(words)])
+        numbers = self._plain(words)
+        return np.array([self.one(word, at) for at, word in enumerate(words)]) if numbers is None else numbers
 
-    def or_nan(self, word: str) -> float:
-        try:
-            return self.one(word)
-        except WordError:
-            return math.nan
+    def or_nan(self, words: Sequence[str]) -> Floats:
+        """As `many`, with NaN for each word that it would refuse."""
+        if (numbers := self._plain(words)) is None:
+            numbers = np.full(len(words), math.nan)
+            for at, word in enumerate(words):
+                with suppress(WordError):
+                    numbers[at] = self.one(word)
+        return numbers
 
     def accepts(self, word: str) -> bool:
         with suppress(WordError):
             self.one(word)
             return True
         return False
+
+    def _plain(self, words: Sequence[str]) -> Floats | None:
+        if not self.commas and "_" not in "".join(words):
+            with suppress(ValueError):
+                numbers = np.fromiter(map(float, words), np.float64, len(words))
+                if self.probability or np.isfinite(numbers).all():
+                    return numbers
+        return None
 
     def _spelt(self, word: str, offset: int) -> float:
         # The format's own mark is the point, so nothing makes `1.234` a thousand: it can only be in doubt.

@@ -11,7 +11,7 @@ import numpy as np
 
 from policycast.formats.files import FilePath
 from policycast.formats.words import fault, quoted
-from policycast_solvers.arrays import Floats, Ints
+from policycast_solvers.arrays import ArrayInput, Floats, Ints
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import suggest
 
@@ -74,12 +74,12 @@ class Source:
         for number, first, end in zip(*columns, strict=True):
             yield Statement(_KEYWORDS[number], self.vocabulary[self.codes[first:end]].tolist(), first)
 
-    def meanings(self, positions: Ints, meaning: Callable[[str], float]) -> Floats:
-        """What the words at these positions mean, asking once for each distinct word."""
+    def meanings(self, positions: Ints, interpret: Callable[[list[str]], ArrayInput]) -> Floats:
+        """What the words at these positions mean, asking about each distinct word once."""
         codes, table = self.codes[positions], np.zeros(len(self.vocabulary))
         table[codes] = 1
         distinct = np.flatnonzero(table)
-        table[distinct] = list(map(meaning, self.vocabulary[distinct]))
+        table[distinct] = interpret(self.vocabulary[distinct].tolist())
         return table[codes]
 
     @property
@@ -114,7 +114,7 @@ class Source:
         # Between the indices of an entry, colons come two words apart. Any other colon follows a keyword.
         colons = colons[(colons < 2) | (self.codes[colons - 2] != COLON)]
         begins = colons - 1
-        keywords = self.meanings(begins, lambda word: _NUMBER_OF.get(word.lower(), -1)).astype(np.int64)
+        keywords = self.meanings(begins, _keyword_numbers).astype(np.int64)
         for at in np.flatnonzero(keywords < 0):
             last = int(begins[at])
             pair = f"{self._word(last - 1)} {self._word(last)}".lower()
@@ -132,6 +132,10 @@ class Source:
             return self.unknown_keyword(first)
         before = quoted(self._word(position - 1))
         return self.fault(position, f"expected ':' between {before} and {quoted(word)}, or a keyword")
+
+
+def _keyword_numbers(words: list[str]) -> list[int]:
+    return [_NUMBER_OF.get(word.lower(), -1) for word in words]
 
 
 def _encode(text: str) -> tuple[Ints, dict[str, int]]:
