@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -79,6 +80,7 @@ def test_set_reaches_the_solver(ask):
         ("info pump.toml --set wear=0 --set wear=1", "twice"),
         ("info component.pomdp --set wear=1", "no parameters"),
         ("analyze wait.csv --set wear=1", "no parameters"),
+        ("info absent.csv", "no such file"),
         ("convert pump.toml out.csv", ".pomdpx"),
         ("convert pump.toml ./pump.toml", "inputs"),
         ("convert component.policy out.toml", "policy file"),
@@ -168,14 +170,15 @@ def test_faults_in_a_compressed_file_bear_its_name(shell):
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="needs make")
-def test_make_solves_an_mdp_again_when_its_table_changes(tmp_path):
+def test_make_notices_a_changed_table_and_gives_each_stage_the_same_model(tmp_path):
     def make(stage, *more):
         places = [f"VENV={sys.prefix}", "INSTALLED=", f"RESULTS={tmp_path}", f"MODEL={tmp_path}/pump.toml"]
         command = ["make", stage, *places, "MODEL_OPTIONS=--set wear=0.5", *more]
         return subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
 
-    assert make("graph").stdout.count("--set wear=0.5") == 2
-    assert Path("stages/graph.toml").exists()
+    planned = make("graph", "--dry-run").stdout
+    assert re.search(r"policycast solve .*--set wear=0.5.*\n.* graph .*--set wear=0.5.*graph.toml", planned)
+    assert make(f"{tmp_path}/stages/.model").returncode == 0
     before = Path("stages/.model").read_text()
     Path("wait.csv").write_text(Path("wait.csv").read_text().replace("0.9995", "1"))
     assert make(f"{tmp_path}/stages/.model").returncode == 0

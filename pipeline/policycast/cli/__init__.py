@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from policycast.cli.app import app
-from policycast.cli.terminal import say, show_warning
+from policycast.cli.terminal import say, warning_printer
 from policycast_solvers.errors import PolicycastError, PolicycastWarning, PrecisionError
 
 __all__ = ["main"]
@@ -21,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
     with warnings.catch_warnings():
         warnings.simplefilter("default", PolicycastWarning)
-        warnings.showwarning = show_warning
+        warnings.showwarning = warning_printer()
         try:
             app(args=arguments, prog_name="policycast")
         except SystemExit as stop:

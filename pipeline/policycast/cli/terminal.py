@@ -32,8 +32,16 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
-def show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    say(f"warning: {message}")
+def warning_printer() -> Callable[..., None]:
+    """Shows each warning once, though a file may be read twice."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            say(f"warning: {message}")
+
+    return show
 
 
 @contextmanager

@@ -90,9 +90,7 @@ class ModelFile:
     @property
     def files(self) -> tuple[Path, ...]:
         """All that the model is read from, its own first."""
-        if self.format == "toml" and self.description:
-            return self.description.files
-        return (as_path(self.path),)
+        return self.description.files if self.description else (as_path(self.path),)
 
     def parameters(self, replaced: Mapping[str, float] | None = None) -> dict[str, float]:
         if self.description is not None:
@@ -133,6 +131,8 @@ def holds_bare_matrix(path: FilePath) -> bool:
 
 
 def bare_matrix_error(path: FilePath) -> InputError:
+    if not os.path.exists(as_path(path)):
+        return InputError(f"{path}: no such file")
     return InputError(
         f"{path}: a model cannot be read from a bare matrix; only `analyze` and read_matrix take those"
     )
