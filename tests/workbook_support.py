@@ -1,12 +1,17 @@
-"""Workbooks for tests, built with openpyxl as another program would build them."""
+"""Workbooks for tests, spelt out in XML: that is quick, and can hold the values saved beside formulas."""
 
 import io
 import re
 import zipfile
+from datetime import datetime
 from typing import NamedTuple
+from xml.sax.saxutils import escape
 
-import openpyxl
-from openpyxl.workbook.defined_name import DefinedName
+from openpyxl.utils import coordinate_to_tuple, get_column_letter
+from openpyxl.utils.datetime import to_excel
+
+SPACE = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main" xmlns:r="urn:links"'
+STYLES = f'<styleSheet {SPACE}><cellXfs><xf/><xf numFmtId="16"/><xf numFmtId="9"/></cellXfs></styleSheet>'
 
 
 class Saved(NamedTuple):
@@ -16,9 +21,8 @@ class Saved(NamedTuple):
     value: float | str
 
 
-class Formatted(NamedTuple):
-    value: object
-    number_format: str
+class Percent(float):
+    """A number formatted as a percentage."""
 
 
 def pump(**changes):
@@ -53,37 +57,63 @@ def pump(**changes):
 
 def workbook(sheets, *, cells=None, merged=(), names=None):
     """The bytes of a workbook. `cells` and `merged` are addressed like `Costs!B2`."""
-    book, saved = openpyxl.Workbook(), []
-    book.remove(book.active)
-    book.calculation.fullCalcOnLoad = False
+    strings, parts, listed = [], {"xl/styles.xml": STYLES}, ""
+    for number, (name, rows) in enumerate(sheets.items(), start=1):
+        grid = {line: dict(enumerate(row, start=1)) for line, row in enumerate(rows, start=1)}
+        for address, value in (cells or {}).items():
+            if address.startswith(f"{name}!"):
+                line, column = coordinate_to_tuple(address.split("!")[1])
+                grid.setdefault(line, {})[column] = value
+        body = "".join(_row(line, row, strings) for line, row in grid.items())
+        areas = "".join(
+            f'<mergeCell ref="{area.split("!")[1]}"/>' for area in merged if area.startswith(name)
+        )
+        parts[f"xl/sheet{number}.xml"] = (
+            f"<worksheet {SPACE}><sheetData>{body}</sheetData>{areas}</worksheet>"
+        )
+        listed += f'<sheet name="{name}" r:id="sheet{number}.xml"/>'
+    listed += "".join(
+        f'<definedName name="{name}">{text}</definedName>' for name, text in (names or {}).items()
+    )
+    links = {f"sheet{number + 1}.xml": "worksheet" for number in range(len(sheets))}
+    links |= {"styles.xml": "styles", "strings.xml": "sharedStrings"}
+    items = "".join(f"<si><t>{escape(text)}</t></si>" for text in strings)
+    return zipped(
+        parts
+        | {
+            "xl/strings.xml": f"<sst {SPACE}>{items}</sst>",
+            "xl/workbook.xml": f"<workbook {SPACE}>{listed}<calcPr/></workbook>",
+            "xl/_rels/workbook.xml.rels": _links(links),
+            "_rels/.rels": _links({"/xl/workbook.xml": "officeDocument"}),
+        }
+    )
 
-    def put(cell, value):
-        if isinstance(value, Saved):
-            saved.append((book.index(cell.parent) + 1, cell.coordinate, value.value))
-            value = value.formula
-        elif isinstance(value, Formatted):
-            value, cell.number_format = value
-        cell.value = value
 
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for line, row in enumerate(rows, start=1):
-            for column, value in enumerate(row, start=1):
-                put(sheet.cell(line, column), value)
-    for address, value in (cells or {}).items():
-        put(book[address.split("!")[0]][address.split("!")[1]], value)
-    for address in merged:
-        book[address.split("!")[0]].merge_cells(address.split("!")[1])
-    for name, meaning in (names or {}).items():
-        book.defined_names[name] = DefinedName(name, attr_text=meaning)
-    stream = io.BytesIO()
-    book.save(stream)
-    data = stream.getvalue()
-    for sheet, cell, value in saved:
-        kind = "n" if not isinstance(value, str) else "e" if value.startswith("#") else "str"
-        pattern = rf'<c r="{cell}"[^>]*>(<f>.*?</f>)<v ?/>'
-        data = patched(data, f"sheet{sheet}.xml", pattern, rf'<c r="{cell}" t="{kind}">\1<v>{value}</v>')
-    return data
+def _links(kinds):
+    links = (f'<Relationship Id="{name}" Type="/{kind}" Target="{name}"/>' for name, kind in kinds.items())
+    return f"<Relationships>{''.join(links)}</Relationships>"
+
+
+def _row(line, row, strings):
+    cells = (f'<c r="{get_column_letter(at)}{line}" {_cell(value, strings)}</c>' for at, value in row.items())
+    return f'<row r="{line}">{"".join(cells)}</row>'
+
+
+def _cell(value, strings):
+    if isinstance(value, str) and value.startswith("="):
+        return f"><f>{escape(value[1:])}</f>"
+    if isinstance(value, Saved):
+        return f"{_cell(value.value, strings)}<f>{escape(value.formula[1:])}</f>"
+    if isinstance(value, str) and re.fullmatch(r"#\S+", value):
+        return f't="e"><v>{value}</v>'
+    if isinstance(value, str):
+        strings.append(value)
+        return f't="s"><v>{len(strings) - 1}</v>'
+    if isinstance(value, bool):
+        return f't="b"><v>{value:d}</v>'
+    if isinstance(value, datetime):
+        return f's="1"><v>{to_excel(value)}</v>'
+    return ">" if value is None else f's="{2 * isinstance(value, Percent)}"><v>{value}</v>'
 
 
 def parts_of(data):

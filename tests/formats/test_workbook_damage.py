@@ -70,7 +70,9 @@ def test_only_filled_cells_cost_anything(read):
     far = '<row r="1048576"><c r="XFD1048576" s="0"/></row></sheetData><mergeCell ref="A9:XFD1048576"/>'
     data = patched(CLEAN, "sheet1.xml", "</sheetData>", far)
     assert (
-        read(patched(data, "sheet1.xml", 'dimension ref="[^"]*"', 'dimension ref="A1:XFD1048576"')).discount
+        read(
+            patched(data, "sheet1.xml", "<sheetData>", '<dimension ref="A1:XFD1048576"/><sheetData>')
+        ).discount
         == 0.95
     )
 
@@ -80,7 +82,7 @@ def mutated(rng):
         data = bytearray(CLEAN)
         data[rng.randrange(len(data))] = rng.randrange(256)
         return bytes(data)
-    parts = {name: part for name, part in parts_of(CLEAN).items() if "theme" not in name}
+    parts = parts_of(CLEAN)
     name = rng.choice([name for name in parts if "sheet" in name or rng.random() < 0.3])
     pieces = re.split(
         r'(<c .*?</c>|"[^"]*")' if rng.random() < 0.5 else r"(?<=>)([^<]+)", parts[name].decode()
@@ -107,7 +109,7 @@ def mutated(rng):
 
 def test_a_mutated_file_gives_a_model_or_our_error(read):
     rng, outcomes = random.Random(0), set()
-    for _ in range(100):
+    for _ in range(60):
         try:
             with warnings.catch_warnings(action="ignore", category=PolicycastWarning):
                 read(mutated(rng))

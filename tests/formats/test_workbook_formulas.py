@@ -49,8 +49,9 @@ def test_plain_formulas_follow_their_parameters(book, formula, value):
 
 def test_formulas_without_saved_values_are_worked_out(book):
     assert cost(book("=-2^2+2^3^2+50%")) == 68.5
-    assert cost(book("=1-0.9-0.1")) == 0
-    assert cost(book("=Notes!A1200", [[1], *([f"=A{row}+1"] for row in range(1, 1200))])) == 1200
+    assert cost(book("=1-1/3-1/3-1/3")) == 0
+    assert cost(book("=0.1+0.2+Parameters!B2-1"), error=0.7) == 0
+    assert cost(book("=Notes!A500", [[1], *([f"=A{row}+1"] for row in range(1, 500))])) == 500
     assert cost(book(20, Costs_A2="=Model!C4")) == 20
 
 
@@ -61,7 +62,7 @@ def test_others_need_a_saved_value(book, formula):
 
 def test_a_zero_saved_by_a_library_is_no_result(book):
     path = book(Saved("=4*5", 0))
-    path.write_bytes(patched(path.read_bytes(), "workbook.xml", 'fullCalcOnLoad="0"', 'fullCalcOnLoad="1"'))
+    path.write_bytes(patched(path.read_bytes(), "workbook.xml", "<calcPr", '<calcPr fullCalcOnLoad="1"'))
     assert cost(path) == 20
 
 

@@ -10,7 +10,7 @@ from policycast.formats import read_matrix
 from policycast.formats.workbook import holds_model, read_workbook
 from policycast_solvers.errors import PolicycastWarning
 from policycast_solvers.model import Model
-from workbook_support import Formatted, Saved, parts_of, patched, pump, workbook, zipped
+from workbook_support import Percent, Saved, parts_of, patched, pump, workbook, zipped
 
 WAIT = [[0.875, 0.125, 0], [0, 0.5, 0.5], [0, 0, 1]]
 STATES = ["good", "worn", "failed"]
@@ -78,7 +78,7 @@ LAYOUTS = {
     "titles and gaps": spread_out(),
     "stray spaces": each_cell(lambda value: f" {value}\xa0" if isinstance(value, str) else value),
     "numbers as text": each_cell(as_text),
-    "percent format": each_cell(lambda value: Formatted(value, "0%") if isinstance(value, float) else value),
+    "percent format": each_cell(lambda value: Percent(value) if isinstance(value, float) else value),
     "letter case": pump(Transitions=None)
     | each_cell(
         lambda value: value.upper() if isinstance(value, str) else value,
@@ -169,7 +169,7 @@ def test_merged_cells(read):
 
 def test_other_programs_spell_the_xml_differently(read):
     data = patched(workbook(pump()), "sheet1.xml", r' r="\w+"', "")
-    data = patched(data, "sheet1.xml", "<t>worn</t>", "<r><t>wo</t></r><r><t>rn</t></r><rPh><t>x</t></rPh>")
+    data = patched(data, "strings.xml", "<t>worn</t>", "<r><t>wo</t></r><r><t>rn</t></r><rPh><t>x</t></rPh>")
     strict = b"schemas.openxmlformats.org/spreadsheetml/2006", b"purl.oclc.org/ooxml/spreadsheetml"
     parts = {name: part.replace(*strict) for name, part in parts_of(data).items()}
     assert_same_model(read(zipped(parts)), expected())

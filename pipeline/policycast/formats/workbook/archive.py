@@ -5,11 +5,10 @@ import posixpath
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import iterparse
+from contextlib import contextmanager, suppress
+from typing import IO, NoReturn
+from xml.etree.ElementTree import Element, ParseError, iterparse
+from xml.parsers import expat
 
 from policycast.formats.files import FilePath, read_bytes
 from policycast_solvers.errors import InputError, PolicycastError, TooLargeError
@@ -57,7 +56,9 @@ class Archive:
         parents: list[Element] = []
         wanted = 0  # how many of the parents are
         with self._zip.open(part) as stream:
-            for event, element in iterparse(stream, ("start", "end"), forbid_dtd=True):
+            self._check_prolog(stream)
+            stream.seek(0)
+            for event, element in iterparse(stream, ("start", "end")):
                 if event == "start":
                     element.tag = element.tag.rpartition("}")[2]
                     wanted += element.tag in tags
@@ -90,13 +91,28 @@ class Archive:
             yield
         except PolicycastError:
             raise
-        except DefusedXmlException:
-            raise InputError(f"{self.path} declares XML entities, which no workbook needs") from None
         except (
-            *(zipfile.BadZipFile, zlib.error, ParseError, EOFError, OSError),
+            *(zipfile.BadZipFile, zlib.error, ParseError, expat.ExpatError, EOFError, OSError),
             *(ValueError, LookupError, RuntimeError, ArithmeticError),
         ) as error:
             raise InputError(f"{self.path} is damaged or cut short ({str(error)[:200]})") from None
+
+    def _check_prolog(self, stream: IO[bytes]) -> None:
+        """Entities can only be declared before the root, so the fast parser is safe once that is clear."""
+
+        def refuse(*_: object) -> NoReturn:
+            raise InputError(f"{self.path} declares XML entities, which no workbook needs")
+
+        def stop(*_: object) -> NoReturn:
+            raise StopIteration
+
+        parser = expat.ParserCreate()
+        parser.StartDoctypeDeclHandler, parser.StartElementHandler = refuse, stop
+        with suppress(StopIteration):
+            size = 4096
+            while chunk := stream.read(size):
+                parser.Parse(chunk)
+                size *= 2  # or a long comment would be scanned again for every chunk
 
 
 def room_for(packed: int) -> int:

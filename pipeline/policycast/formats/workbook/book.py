@@ -106,8 +106,12 @@ class Book:
         return list(self._parts)
 
     @property
-    def unread(self) -> list[str]:
-        return [name for name in self._parts if name not in self._sheets]
+    def unused(self) -> list[str]:
+        """The sheets that were neither read nor named in a formula of one that was."""
+        texts = {formula.text for sheet in self._sheets.values() for formula in sheet.formulas.values()}
+        named = "\n".join(texts).replace("'", "")
+        unread = (name for name in self._parts if name not in self._sheets)
+        return [name for name in unread if name.replace("'", "") + "!" not in named]
 
     def sheet(self, name: str) -> Sheet:
         if name not in self._sheets:

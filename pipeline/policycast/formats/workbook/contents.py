@@ -21,13 +21,14 @@ class Contents:
         self.number_faults = Faults()  # these leave the layout whole, so the model can still be checked
         self.shown = Calculator(self.book)
         self.pinned: dict[Address, str] = {}
-        self.components = 0
         self.files = {as_path(path): None}
         self._pages: dict[str, Page] = {}
         self.names: dict[tuple[str, str], str] = {}
+        parts = {name: name.partition(".")[::2] for name in self.book.sheet_names}
+        keys = {name: (folded(prefix), keyword(kind)) for name, (prefix, kind) in parts.items()}
+        prefixes = {prefix for prefix, kind in keys.values() if prefix and kind == keyword(sheets.MODEL)}
         for name in self.book.sheet_names:
-            prefix, _, kind = name.partition(".")
-            key = (folded(prefix), keyword(kind)) if self._is_prefix(prefix) else ("", keyword(name))
+            key = keys[name] if keys[name][0] in prefixes else ("", keyword(name))
             if self.names.setdefault(key, name) != name:
                 self.faults.add(path, f"the sheets {self.names[key]!r} and {name!r} have the same name")
 
@@ -53,16 +54,9 @@ class Contents:
                 if kind == keyword(sheets.PARAMETERS) and (page := self.page(prefix, kind)):
                     records, named = parameter_rows(page)
                     for name, row in named:
-                        cells[page.sheet, page.place(row.line, records.keys["value"]).position] = (
-                            prefix,
-                            name.text,
-                        )
+                        place = page.place(row.line, records.keys["value"])
+                        cells[page.sheet, place.position] = prefix, name.text
         return cells
-
-    def _is_prefix(self, prefix: str) -> bool:
-        return bool(prefix.strip()) and folded(f"{prefix}.{sheets.MODEL}") in map(
-            folded, self.book.sheet_names
-        )
 
 
 def cannot_set(name: str, place: str) -> str:

@@ -1,6 +1,7 @@
 """From the sheets of one model to its description."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from policycast.formats.cells import Row as SheetRow
@@ -18,7 +19,10 @@ from policycast.formats.described import (
     Word,
 )
 from policycast.formats.described.faults import fault
+from policycast.formats.described.nesting import count_copy, entering
 from policycast.formats.described.parts import UNIFORM
+from policycast.formats.files import as_path
+from policycast.formats.linked import linked_file, read_component
 from policycast.formats.words import quoted
 from policycast.formats.workbook import spelling as sheets
 from policycast.formats.workbook.contents import Contents, cannot_set
@@ -26,7 +30,7 @@ from policycast.formats.workbook.formulas import Calculator
 from policycast.formats.workbook.page import Page
 from policycast.formats.workbook.records import Records
 from policycast.formats.workbook.settings_reader import Settings, groups, members, parameter_rows, parameters
-from policycast.formats.workbook.spelling import keyword
+from policycast.formats.workbook.spelling import Known, keyword
 from policycast.formats.workbook.table_reader import (
     Declared,
     charges,
@@ -34,10 +38,9 @@ from policycast.formats.workbook.table_reader import (
     stacked_matrices,
     start_row,
 )
-from policycast_solvers.errors import InputError, TooLargeError
+from policycast_solvers.errors import InputError
 from policycast_solvers.model import Values
 
-MOST_NESTING, MOST_COMPONENTS = 8, 1000
 COMPONENT_WORDS = {word: word for word in ("name", "model", "down", "idle")} | {"component": "name"}
 
 
@@ -76,7 +79,7 @@ class ModelSheets:
             )
         settings = Settings(page)
         states, actions, observations = (settings.words(key) for key in ("states", "actions", "observations"))
-        names = [[word.text for word in words] for words in (actions, states, observations)]
+        names = [Known(word.text for word in words) for words in (actions, states, observations)]
         state_sets = self._groups(sheets.STATE_SETS, "set", names[1])
         action_sets = self._groups(sheets.ACTION_SETS, "set", names[0])
         sets = [group.name.text for group in (*state_sets, *action_sets)]
@@ -122,8 +125,9 @@ class ModelSheets:
             with self.faults.noting(page.sheet.source):
                 matrices += stacked_matrices(page, declared, emissions=emissions)
         # An action may have a sheet of its own, such as `Transitions wait`.
+        uses = Counter(map(keyword, ("", *declared.actions)))
         for action in declared.actions:
-            for page in self.pages(f"{kind} {action}") if keyword(action) else ():
+            for page in self.pages(f"{kind} {action}") if uses[keyword(action)] == 1 else ():
                 with self.faults.noting(page.sheet.source):
                     content = single_matrix(page, page.grid.rows, declared, emissions=emissions)
                     matrices.append(Matrix(Word(action, page.sheet.source), content))
@@ -210,15 +214,19 @@ class ModelSheets:
         return Component(name, model, settings, down, idle)
 
     def _model_of(self, source: Word) -> Description:
+        """From sheets of this workbook, or else from a file beside it."""
         prefix = folded(source.text)
-        self.contents.components += 1
-        if len(self.lineage) > MOST_NESTING or self.contents.components > MOST_COMPONENTS:
-            limits = f"{MOST_NESTING} deep, and {MOST_COMPONENTS:,} components in all"
-            raise TooLargeError(f"{source.place}: the limit on systems within systems is {limits}")
         if prefix in self.lineage:
             raise fault(source.place, f"the model {quoted(source.text)} would contain itself")
-        if (prefix, keyword(sheets.MODEL)) not in self.contents.names:
+        if prefix in self._inner:
+            count_copy(self._inner[prefix], source.place)
+        elif (prefix, keyword(sheets.MODEL)) in self.contents.names:
+            with entering(None, source.place):
+                self._inner[prefix] = ModelSheets(self.contents, prefix, self).description()
+        elif not any(mark in prefix for mark in ".:"):
             raise fault(source.place, f"there is no sheet {quoted(f'{source.text}.{sheets.MODEL}')}")
-        if prefix not in self._inner:
-            self._inner[prefix] = ModelSheets(self.contents, prefix, self).description()
+        else:
+            model = read_component(linked_file(source, as_path(self.contents.book.path)))
+            self.contents.files |= dict.fromkeys(model.files)
+            return model
         return self._inner[prefix]

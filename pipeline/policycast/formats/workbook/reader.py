@@ -4,11 +4,9 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from policycast.formats.described import (
-    Description,
-    build,
-)
+from policycast.formats.described import Description, build
 from policycast.formats.described.faults import PlacedError
+from policycast.formats.described.nesting import entering
 from policycast.formats.files import FilePath
 from policycast.formats.workbook import spelling as sheets
 from policycast.formats.workbook.book import Book
@@ -64,11 +62,11 @@ def _read(path: FilePath) -> tuple[Description, dict[str, str]]:
             "`policycast init model.xlsx` writes a workbook with the layout of a model"
         )
     description = Description()
-    with contents.faults.noting(path):
+    with contents.faults.noting(path), entering(None, path):
         description = ModelSheets(contents, "", None).description()
     if contents.faults or contents.number_faults:
         raise PlacedError(*_all_faults(contents, description))
-    for name in contents.book.unread:
+    for name in contents.book.unused:
         if not sheets.is_notes_sheet(name):
             warnings.warn(
                 f"{path}: the sheet {name!r} is no part of the model, and was not read; "

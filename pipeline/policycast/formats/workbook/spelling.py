@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from datetime import datetime
+from functools import cached_property, lru_cache
 
 from policycast.formats.cells import folded
 
@@ -22,6 +23,18 @@ CHECK_COLUMNS = ("total", "sum", "check")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
+class Known(tuple[str, ...]):
+    """Names in their order, which are quick to search."""
+
+    @cached_property
+    def _members(self) -> frozenset[str]:
+        return frozenset(self)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._members
+
+
+@lru_cache(maxsize=1024)
 def keyword(text: str) -> str:
     """`Next state:` is `next_state`."""
     return folded(text.replace("_", " ").replace("-", " ")).removesuffix(":").strip().replace(" ", "_")

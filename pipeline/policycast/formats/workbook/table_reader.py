@@ -122,8 +122,9 @@ def start_row(page: Page, declared: Declared) -> Row:
             )
         return Row(label, rows[0].entries)
     records.refuse_others(list(START_WORDS))
+    known = set(map(folded, declared.states))
     for row in records.rows:
-        if records.is_note(row, set(map(folded, declared.states))):
+        if records.is_note(row, known):
             continue
         if state := records.word(row, "state", declared.states):
             entries.append((state, page.cell(row.line, records.keys["probability"], probability=True)))

@@ -3,15 +3,16 @@
 import math
 import operator
 from collections.abc import Callable
+from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 from openpyxl.formula.tokenizer import Token
 
-from policycast.formats.described.arithmetic import MAX_LENGTH
+from policycast.formats.described.arithmetic import MAX_LENGTH, exact
 
 _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(5)  # how tightly each binds in a model's arithmetic
-_OPERATORS: dict[str, tuple[int, str, Callable[[float, float], float]]] = {
+_OPERATORS: dict[str, tuple[int, str, Callable[[Fraction, Fraction], Fraction | float]]] = {
     "+": (_SUM, "+", operator.add),
     "-": (_SUM, "-", operator.sub),
     "*": (_PRODUCT, "*", operator.mul),
@@ -130,8 +131,8 @@ def _called(name: str, terms: list[Term]) -> Term:
 def _combined(left: Term, symbol: str, right: Term) -> Term:
     binding, ours, function = _OPERATORS[symbol]
     if isinstance(left, float) and isinstance(right, float):
-        result = function(left, right)
-        # As in a spreadsheet, 1 - 0.9 - 0.1 is 0 and not a small negative probability.
+        result = float(function(exact(left), exact(right)))
+        # As in a spreadsheet, 1 - 1/3 - 2/3 is 0 and not a tiny probability.
         return 0.0 if binding == _SUM and abs(result) < _ROUNDING * abs(left) else result
     text = f"{_spelt(left, binding + (binding == _POWER))} {ours} {_spelt(right, binding + 1)}"
     return _bounded(text, binding)
