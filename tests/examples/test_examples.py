@@ -30,6 +30,7 @@ def test_tiger_equals_the_public_file(public_models):
 
 def test_examples_are_read_by_name():
     assert read_model("example:tiger", discount=0.5).discount == 0.5
+    assert_same_model(read_model("example:component"), component())
     assert read_model("example:component").default_target == "failed"
-    with pytest.raises(InputError, match="the examples are component, tiger"):
+    with pytest.raises(InputError, match="the examples are component, pump, station, tiger"):
         read_model("example:lion")

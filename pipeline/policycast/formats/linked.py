@@ -66,15 +66,16 @@ def read_linked_table(
 
 def read_component(file: Path) -> Description:
     """A component's model, from a file of any format."""
-    # The readers of all formats come back here, so they cannot be imported before they are needed.
-    from policycast.formats.models import read_model
-    from policycast.formats.toml_models import read_toml_description
+    from policycast.formats.models import ModelFile  # which in turn imports the readers that call this
 
-    if file.suffix.lower() == ".toml":
-        return read_toml_description(file)
+    source = ModelFile(file)
+    if source.format == "toml" and source.description:
+        return source.description
     with entering(file, file):
+        if source.description:
+            return source.description
         try:
-            description = describe(read_model(file))
+            description = describe(source.model())
         except InputError:  # the system may supply the discount
-            description = replace(describe(read_model(file, discount=0)), discount=None)
+            description = replace(describe(source.model(discount=0)), discount=None)
     return replace(description, place=str(file), files=(file,))

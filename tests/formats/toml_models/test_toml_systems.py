@@ -3,6 +3,7 @@ import pytest
 from formats_support import refusal, saved
 from policycast.formats import write_model
 from policycast.formats.toml_models import read_toml_description, read_toml_model, write_toml_description
+from policycast.formats.workbook import write_workbook_description
 from policycast.modelling import system_model
 from policycast_solvers.errors import TooLargeError
 from toml_support import PUMP, assert_identical, edited, read
@@ -59,6 +60,11 @@ def test_components_come_in_other_formats(tmp_path, pump):
     text = wrapper("example:component") + 'old = { model = "pump.pomdp", down = "failed" }'
     assert len(read(tmp_path, text, discount=0.8).states) == 12
     assert "pump.pomdp: the discount is missing" in refusal(read, tmp_path, text)
+
+
+def test_a_workbook_component_keeps_its_parameters(tmp_path, pump):
+    write_workbook_description(read_toml_description(pump), tmp_path / "pump.xlsx")
+    assert_identical(read(tmp_path, edited(SYSTEM, "pump.toml", "pump.xlsx")), read(tmp_path, SYSTEM))
 
 
 @pytest.mark.parametrize(
