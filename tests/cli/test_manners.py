@@ -46,7 +46,6 @@ MODEL = "example:component"
         (f"compare {MODEL} --divisions 0", "--divisions"),
         (f"rules {MODEL}", "name a rule"),
         (f"rules {MODEL} --alarms down", "has no value"),
-        ("solve matrix.csv", "only `analyze`"),
     ],
 )
 def test_bad_input_is_caught_before_solving(shell, monkeypatch, line, message):

@@ -81,6 +81,7 @@ def test_set_reaches_the_solver(ask):
         ("info component.pomdp --set wear=1", "no parameters"),
         ("analyze wait.csv --set wear=1", "no parameters"),
         ("info absent.csv", "no such file"),
+        ("solve wait.csv", "only `analyze`"),
         ("convert pump.toml out.csv", ".pomdpx"),
         ("convert pump.toml ./pump.toml", "inputs"),
         ("convert component.policy out.toml", "policy file"),
