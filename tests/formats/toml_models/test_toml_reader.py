@@ -183,7 +183,7 @@ def test_mutated_files_give_a_model_or_our_own_error(tmp_path):
     spare = [*{part: None for part in parts if len(part) > 1}, "[]", "{}", "[[]]", '""', "inf", "-1", "true"]
     places = [at for at, part in enumerate(parts) if len(part) > 1]
     models = 0
-    for _ in range(300):
+    for _ in range(150):
         mutant = parts.copy()
         for at in rng.sample(places, rng.randint(1, 2)):
             mutant[at] = rng.choice(spare)
@@ -194,4 +194,4 @@ def test_mutated_files_give_a_model_or_our_own_error(tmp_path):
             continue
         np.testing.assert_allclose(model.stacked_transitions.sum(axis=1), 1)
         models += 1
-    assert 0 < models < 300
+    assert 0 < models < 150

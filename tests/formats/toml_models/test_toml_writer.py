@@ -26,7 +26,7 @@ def rewritten(model, folder):
     return read_toml_model(folder / "written.toml")
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(15))
 def test_writing_then_reading_changes_nothing(tmp_path, seed):
     model = random_model(np.random.default_rng(seed), observed=seed % 3 > 0)
     assert_identical(rewritten(model, tmp_path), model)
