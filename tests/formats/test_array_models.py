@@ -126,6 +126,14 @@ def test_pickles_and_other_matlab_versions_are_refused(tmp_path):
     assert "'-v7'" in refusal(read_arrays, saved(tmp_path, "m.mat", "# Created by Octave"))
 
 
+def test_deep_nesting_is_refused(tmp_path):
+    nested = T[0]
+    for _ in range(20):
+        nested = cells([nested])
+    savemat(tmp_path / "m.mat", {"P": nested})
+    assert "nested too deeply" in refusal(read_arrays, tmp_path / "m.mat", kind=TooLargeError)
+
+
 def test_huge_declared_sizes_are_refused_before_allocating(tmp_path):
     def refused(name, content):
         return refusal(read_arrays, saved(tmp_path, name, content), kind=TooLargeError)

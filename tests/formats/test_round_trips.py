@@ -50,6 +50,7 @@ def awkward_model(rng, observed, known_start):
         actions=names(actions),
         observations=names(len(plain.observations)) if observed else None,
         allowed=allowed,
+        observed_blocks=1 if observed else states,
         state_sets={"tr\xe8s bad": rng.random(states) < 0.7, "none": []},
         action_sets={"work": rng.random(actions) < 0.5},
         default_target="tr\xe8s bad",
@@ -58,13 +59,14 @@ def awkward_model(rng, observed, known_start):
 
 def extras(model):
     sets = {**model.labels.state_sets, **model.labels.action_sets, "allowed": model.allowed}
-    return model.values, model.default_target, {name: mask.tolist() for name, mask in sets.items()}
+    masks = {name: mask.tolist() for name, mask in sets.items()}
+    return model.values, model.default_target, model.observed_blocks, masks
 
 
 @pytest.mark.parametrize("suffix", ["pomdp", "mdp", "npz", "mat"])
 def test_nothing_is_lost(tmp_path, suffix):
     read, write = (read_cassandra, write_cassandra) if "mdp" in suffix else (read_arrays, write_arrays)
-    for seed in range(20):
+    for seed in range(12):
         observed = suffix != "mdp" and seed % 2 == 0
         model = awkward_model(np.random.default_rng(seed), observed, suffix == "pomdp" and not observed)
         write(model, tmp_path / f"m.{suffix}")

@@ -19,6 +19,7 @@ from policycast.formats.matrix_numpy import check_unpacked
 from policycast_solvers.errors import InputError, TooLargeError
 
 MAX_NESTING = 16
+MAX_CELLS = 12_000_000  # room for the names of the largest model
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
 _HDF5_VERSION = 0x0200
@@ -29,6 +30,7 @@ _MATRIX, _COMPRESSED, _UTF8, _UTF16, _UTF32 = 14, 15, 16, 17, 18
 _CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
 _NUMERIC = range(6, 16)
 _COMPLEX_FLAG = 0x800
+_EMPTY = np.zeros((0, 0))
 
 _Elements = Iterator[tuple[int, memoryview]]
 
@@ -57,7 +59,7 @@ def matlab_variables(data: bytes) -> dict[str, Any]:
 class _Parser:
     def __init__(self, order: str) -> None:
         self._order = order
-        self._unpacked = 0
+        self._unpacked = self._cells = 0
 
     def variables(self, data: memoryview) -> Iterator[tuple[str, Any]]:
         for kind, content in self._elements(data):
@@ -98,7 +100,7 @@ class _Parser:
         if depth > MAX_NESTING:
             raise TooLargeError(f"cells and structures are nested too deeply; the limit is {MAX_NESTING}")
         if not element[1]:
-            return "", np.zeros((0, 0))
+            return "", _EMPTY
         parts = self._elements(element[1])
         flags = int(self._numbers(parts)[0])
         kind = flags & 0xFF
@@ -120,6 +122,9 @@ class _Parser:
         if kind == _CELL:
             if math.prod(shape) > max(shape):
                 return Unreadable("a cell array with several rows and columns")
+            self._cells += math.prod(shape)
+            if self._cells > MAX_CELLS:
+                raise TooLargeError(f"it has {self._cells:,} cells; the limit is {MAX_CELLS:,}")
             return [self._array(_next(parts), depth + 1)[1] for _ in range(math.prod(shape))]
         if kind == _STRUCT and math.prod(shape) == 1:
             width, names = int(self._numbers(parts)[0]), bytes(_next(parts)[1])

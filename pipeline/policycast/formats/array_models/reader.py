@@ -11,7 +11,7 @@ from policycast.formats.array_models.variables import VERSION, VERSION_KEY, Vari
 from policycast.formats.files import FilePath, as_path
 from policycast.formats.limits import check_entries, check_filled, check_sizes
 from policycast.formats.words import counted
-from policycast_solvers.arrays import Mask, Sparse, as_floats
+from policycast_solvers.arrays import Mask, Sparse, as_floats, as_indices
 from policycast_solvers.costs import CostRule
 from policycast_solvers.errors import InputError, PolicycastWarning, TooLargeError, list_faults
 from policycast_solvers.labels import Names
@@ -94,7 +94,9 @@ class _Reader:
         variables, transitions, emissions = self._variables, self._transitions, self._emissions()
         sizes = {"states": self._states, "actions": self._actions}
         check_sizes(sizes | ({"observations": emissions.shape[-1]} if emissions else {}))
-        check_filled(self._states, len(transitions.values), "the transitions")
+        allowed = self._allowed()
+        rows = self._actions * self._states if allowed is None else int(allowed.sum())
+        check_filled(rows, len(transitions.values), "the transitions")
         seen = emissions.shape[-1] if emissions else self._states
         part = "costs" if variables.name("costs") else "rewards"
         amounts: dict[str, Any] = {self._sense(part): self._amounts(part, seen)}
@@ -108,10 +110,11 @@ class _Reader:
             states=self._names("states", self._states),
             actions=self._names("actions", self._actions),
             observations=self._names("observations", seen),
-            allowed=self._allowed(),
+            allowed=allowed,
             state_sets=self._sets("state", self._states),
             action_sets=self._sets("action", self._actions),
             default_target=variables.text("default_target"),
+            observed_blocks=int(as_indices(variables.text("observed_blocks") or 1, "observed_blocks")),
         )
 
     def _table(self, part: str) -> tuple[str, Table, list[str]]:
@@ -185,10 +188,11 @@ class _Reader:
         return only_reading(found, name)
 
     def _emission_matrices(self, table: Table) -> Sparse | list[Sparse]:
-        if len(table.shape) == 3:
-            check_filled(self._actions * self._states, len(table.values), "the emissions")
-            return table.matrices()
-        return table.reshaped(1, *table.shape).matrices()[0]
+        shared = len(table.shape) == 2
+        entries = len(table.values) * (self._actions if shared else 1)
+        check_entries(entries, "the emissions")
+        check_filled(self._actions * self._states, entries, "the emissions")
+        return table.reshaped(1, *table.shape).matrices()[0] if shared else table.matrices()
 
     def _by_action(self, part: str, shape: tuple[int, ...]) -> Table:
         """A table whose axes are two or more of the first of `_AXES`."""

@@ -50,6 +50,8 @@ def _parts(model: Model, values: Values) -> dict[str, Any]:
             parts |= {f"{kind}_set_names": tuple(sets), f"{kind}_sets": np.array(list(sets.values()))}
     if isinstance(model.default_target, str):
         parts["default_target"] = model.default_target
+    if model.observed_blocks > 1:
+        parts["observed_blocks"] = model.observed_blocks
     return parts
 
 

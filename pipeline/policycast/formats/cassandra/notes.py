@@ -13,7 +13,7 @@ import numpy as np
 
 from policycast.formats.cassandra.headers import Axis, Headers
 from policycast.formats.files import FilePath
-from policycast.formats.words import fault, quoted
+from policycast.formats.words import as_number, fault, quoted
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import suggest
 
@@ -26,7 +26,7 @@ _MEMBERS_PER_LINE = 20
 _LENGTHS = {
     **dict.fromkeys(("state", "action", "observation"), (2, 2)),
     **dict.fromkeys(("state_set", "action_set", "forbidden"), (1, None)),
-    "default_target": (1, 1),
+    **dict.fromkeys(("default_target", "observed_blocks"), (1, 1)),
     "fully_observed": (0, 0),
 }
 
@@ -57,7 +57,7 @@ class Notes:
         self.fully_observed = any(key == "fully_observed" for _, key, _ in self._notes)
 
     def arguments(self, headers: Headers) -> dict[str, Any]:
-        """The names, sets, default target and allowed actions, as `Model` takes them."""
+        """The names, and all else that notes can hold, as `Model` takes them."""
         axes = {axis.kind: axis for axis in (headers.states, headers.actions, headers.observations) if axis}
         found: dict[str, Any] = {f"{kind}s": list(axis.names) or None for kind, axis in axes.items()}
         for line, key, rest in self._notes:
@@ -96,6 +96,8 @@ def _apply(found: dict[str, Any], axes: dict[str, Axis], key: str, texts: list[s
     states, actions = axes["state"], axes["action"]
     if key == "default_target":
         found[key] = texts[0]
+    elif key == "observed_blocks":
+        found[key] = as_number(texts[0])
     elif key == "forbidden":
         if "allowed" not in found:
             found["allowed"] = np.ones((actions.size, states.size), dtype=bool)

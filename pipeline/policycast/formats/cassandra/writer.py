@@ -133,6 +133,8 @@ class _Writer:
                 yield from list_notes(f"{kind}_set", name, list(compress(self._labels[kind], members)))
         if isinstance(model.default_target, str):
             yield note("default_target", model.default_target)
+        if model.observed_blocks > 1:
+            yield note("observed_blocks", str(model.observed_blocks))
         for action, allowed in zip(self._labels["action"], model.allowed, strict=True):
             if not allowed.all():
                 yield from list_notes("forbidden", action, list(compress(self._states, ~allowed)))
