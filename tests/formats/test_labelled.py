@@ -25,8 +25,10 @@ def read(tmp_path):
         "sep=;\nSensor, 2020;;;\n\n;low;high;off\ngood;1 - error;error;\nworn;0,25;1.500,5;\nSource: us;;;",
         ',,,,,\n,, LOW ,,High,off\n, Good ,1 - error,, error ,\n,,,,,\n,worn,25 %,,"$1,500.50",',
         ";low;high;off\ngood;1 - error;error;0\nworn;25,0%;1\u202f500,5 €;0",
+        "Details,Readings,,\n" + CLEAN,
+        "low,Remarks,high,off,state\n1 - error,checked,error,0,good\n\uff10\uff0e25,,1500.5,0,worn",
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_saved_forms_give_the_same_table(read, content):
     table = read(content, **NAMES)

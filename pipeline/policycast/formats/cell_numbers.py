@@ -13,6 +13,7 @@ _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019\xa0\u202f\u2009])\d
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _BRACKETED = re.compile(r"[$€£¥]?\s*\(\s*[$€£¥]?[\d.,\s]+[$€£¥]?\)")
 _FRACTION = re.compile(r"[-+]?[0-9.]+\s*/\s*[0-9.]+")
+_SIGNS = str.maketrans("\N{MINUS SIGN}\uff0d\uff0e\uff0c\uff05", "--.,%")  # and the full-width ones
 _OTHER_MARK = {".": ",", ",": "."}
 _WITH_DECIMAL_MARK = {
     mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}(\{other}\d{{3}})+)(\{mark}\d*)?([eE][-+]?\d+)?")
@@ -83,7 +84,7 @@ def is_text(cell: str) -> bool:
 
 
 def _bare(cell: str) -> str:
-    word = _CURRENCY.sub(lambda found: found[1] or "", cell.replace("\N{MINUS SIGN}", "-"), count=1)
+    word = _CURRENCY.sub(lambda found: found[1] or "", cell.translate(_SIGNS), count=1)
     spaced = _SPACED_THOUSANDS.fullmatch(word)
     return word.replace(spaced[1], "") if spaced else word
 

@@ -79,7 +79,10 @@ class Grid:
 
     def without_empty_columns(self) -> "Grid":
         """Of a rectangle."""
-        kept = [at for at in range(len(self.rows[0].cells)) if any(row.cells[at] for row in self.rows)]
+        width = len(self.rows[0].cells)
+        return self.with_columns([at for at in range(width) if any(row.cells[at] for row in self.rows)])
+
+    def with_columns(self, kept: Sequence[int]) -> "Grid":
         rows = [Row(line, [cells[at] for at in kept]) for line, cells in self.rows]
         return replace(self, rows=rows, columns=[self.columns[at] for at in kept])
 

@@ -28,11 +28,11 @@ from policycast.formats.workbook import spelling as sheets
 from policycast.formats.workbook.contents import Contents, cannot_set
 from policycast.formats.workbook.formulas import Calculator
 from policycast.formats.workbook.page import Page
+from policycast.formats.workbook.plain_tables import Declared
 from policycast.formats.workbook.records import Records
 from policycast.formats.workbook.settings_reader import Settings, groups, members, parameter_rows, parameters
 from policycast.formats.workbook.spelling import Known, keyword
 from policycast.formats.workbook.table_reader import (
-    Declared,
     charges,
     single_matrix,
     stacked_matrices,

@@ -7,9 +7,10 @@ from itertools import pairwise
 from policycast.formats.cell_numbers import Stored, is_text
 from policycast.formats.cells import Row, folded
 from policycast.formats.described import Word
+from policycast.formats.vocabulary import NOTE_COLUMNS
 from policycast.formats.words import quoted
 from policycast.formats.workbook.page import Page
-from policycast.formats.workbook.spelling import CHECK_COLUMNS, COMMENT, NOTE_COLUMNS, keyword
+from policycast.formats.workbook.spelling import CHECK_COLUMNS, COMMENT, keyword
 from policycast_solvers.labels import suggest
 
 AS_COMMENT = f"to keep it as a note, start it with {COMMENT!r}"

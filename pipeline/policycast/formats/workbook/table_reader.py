@@ -1,16 +1,16 @@
 """Reads the sheets of probabilities and of costs."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
 
 from policycast.formats.cells import Row as SheetRow
 from policycast.formats.cells import folded
 from policycast.formats.described import AXES, OTHERS, Cell, Charge, Matrix, Row, Table, Word
-from policycast.formats.described.faults import PlacedError, fault
+from policycast.formats.described.faults import fault
 from policycast.formats.described.probabilities import is_keyword
-from policycast.formats.labelled import grid_table, respelt
-from policycast.formats.words import counted, quoted
+from policycast.formats.labelled import respelt
+from policycast.formats.words import quoted
 from policycast.formats.workbook.page import Page
+from policycast.formats.workbook.plain_tables import Declared, plain_rows
 from policycast.formats.workbook.records import AS_COMMENT, Records, check_titles
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import suggest
@@ -19,17 +19,6 @@ _ROW_WORDS = {"action": "action", "state": "state", "probability": "probability"
 TRANSITION_WORDS = _ROW_WORDS | {"from": "state", "next_state": "column", "to": "column"}
 EMISSION_WORDS = _ROW_WORDS | {"next_state": "state", "observation": "column"}
 START_WORDS = {"state": "state", "probability": "probability"}
-
-
-@dataclass(frozen=True)
-class Declared:
-    """The names that labels are expected to be."""
-
-    actions: Sequence[str]
-    states: Sequence[str]
-    observations: Sequence[str]
-    parameters: Sequence[str]
-    sets: Sequence[str]
 
 
 def stacked_matrices(page: Page, declared: Declared, *, emissions: bool) -> list[Matrix]:
@@ -46,6 +35,7 @@ def stacked_matrices(page: Page, declared: Declared, *, emissions: bool) -> list
     known, action = set(map(folded, (*declared.actions, *declared.states))), None
     for row in records.rows:
         if records.is_note(row, known):
+            action = None if records.has(row, "action") else action  # it may be a misspelt one
             continue
         # An action is named once for the rows below it, or in each.
         action = records.word(row, "action", declared.actions) or action
@@ -74,7 +64,7 @@ def single_matrix(
     if len(filled) == 1 and is_keyword(_text(*filled[0])):
         return page.word(filled[0][0].line, filled[0][1])
     columns = declared.observations if emissions else declared.states
-    rows = _plain_rows(page, lines, declared.states, columns, declared, probabilities=True)
+    rows = plain_rows(page, lines, declared.states, columns, declared, probabilities=True)
     return Table(tuple(rows), page.grid.place(lines[0].line))
 
 
@@ -115,7 +105,7 @@ def start_row(page: Page, declared: Declared) -> Row:
     label, entries = Word("start", page.sheet.source), []
     records = Records.of(page, START_WORDS, ("probability",))
     if records is None or "state" not in records.keys:
-        rows = _plain_rows(page, page.grid.rows, ["start"], declared.states, declared, probabilities=True)
+        rows = plain_rows(page, page.grid.rows, ["start"], declared.states, declared, probabilities=True)
         if len(rows) > 1:
             raise fault(
                 label.place, "expected the header 'state', 'probability', or one row under the states"
@@ -163,54 +153,13 @@ def charges(page: Page, declared: Declared, values: str) -> Iterator[Charge]:
 def _tabled_charges(page: Page, declared: Declared, values: str, records: Records | None) -> Iterator[Charge]:
     if records and records.keys.keys() & {"next_state", "observation"}:
         raise fault(page.grid.place(records.header.line), f"the header needs a column {values!r}")
-    rows = _plain_rows(page, page.grid.rows, declared.actions, declared.states, declared, probabilities=False)
+    rows = plain_rows(page, page.grid.rows, declared.actions, declared.states, declared, probabilities=False)
     labels = {folded(row.label.text) for row in rows}
     fits = [len(labels & set(map(folded, names))) for names in (declared.actions, declared.states)]
     by_state = "state" in records.keys if records and fits[0] == fits[1] else fits[1] > fits[0]
     for row in rows:
         for column, amount in row.entries:
             yield Charge(amount, *((column, row.label) if by_state else (row.label, column)))
-
-
-def _plain_rows(
-    page: Page,
-    lines: Sequence[SheetRow],
-    rows: Sequence[str],
-    columns: Sequence[str],
-    declared: Declared,
-    *,
-    probabilities: bool,
-) -> list[Row]:
-    """A table as a CSV file would hold it. Without labels it is in the declared order."""
-    try:
-        table = grid_table(
-            replace(page.grid, rows=list(lines)),
-            rows=rows,
-            columns=columns,
-            parameters=declared.parameters,
-            probabilities=probabilities,
-        )
-    except InputError as error:
-        raise PlacedError(str(error)) from None
-    height, width = table.shape
-    if (not table.row_labels and height != len(rows)) or (not table.column_labels and width != len(columns)):
-        wanted = f"{counted(len(rows), 'row')} and {counted(len(columns), 'column')} of numbers"
-        raise fault(table.place(0), f"expected labels, or {wanted}, but found {height} and {width}")
-    positions = [page.grid.columns.index(column) for column in table.body.columns]
-    heads = [
-        page.word(table.header_line, at, columns) if table.column_labels else Word(columns[index])
-        for index, at in enumerate(positions)
-    ]
-    whole, found = {row.line: row.cells for row in lines}, []
-    for index, (line, cells) in enumerate(table.body.rows):
-        if table.row_labels:
-            label = page.word(line, next(at for at, cell in enumerate(whole[line]) if cell), rows)
-        else:
-            label = Word(rows[index], table.place(index))
-        filled = ((head, at) for head, at, cell in zip(heads, positions, cells, strict=True) if cell)
-        entries = tuple((head, page.cell(line, at, probability=probabilities)) for head, at in filled)
-        found.append(Row(label, entries))
-    return found
 
 
 def _headings(records: Records, names: Sequence[str], kind: str) -> dict[int, Word]:

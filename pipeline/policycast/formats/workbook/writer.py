@@ -2,10 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import count, zip_longest
 
-from policycast.formats.cell_numbers import cell_value
 from policycast.formats.described import (
     AXES,
     Cell,
@@ -20,15 +19,15 @@ from policycast.formats.described import (
 from policycast.formats.described.parts import IDENTITY, UNIFORM, VERSION
 from policycast.formats.files import FilePath, check_writable, known_suffix
 from policycast.formats.labelled import respelt
-from policycast.formats.words import WordError
+from policycast.formats.vocabulary import NOTE_COLUMNS
 from policycast.formats.workbook import spelling as sheets
+from policycast.formats.workbook.entries import headed, listed, name_entries, name_entry, value_entry
 from policycast.formats.workbook.model_sheets import COMPONENT_WORDS
-from policycast.formats.workbook.spelling import CHECK_COLUMNS, COMMENT, NONE, NOTE_COLUMNS, protected
-from policycast.formats.workbook.styles import MOST_WRITTEN, Entry, Look, SheetPlan, save, too_large
+from policycast.formats.workbook.spelling import CHECK_COLUMNS, COMMENT, protected
+from policycast.formats.workbook.styles import MOST_WRITTEN, Entry, SheetPlan, save, too_large
 from policycast.formats.workbook.table_reader import EMISSION_WORDS, TRANSITION_WORDS
 from policycast_solvers.model import Model, check_model
 
-_NAMES_IN_A_ROW = 10
 _MOST_COLUMNS = 200
 _HEADER_ROW = 4
 _LONGEST_PREFIX = 16  # a sheet's name has at most 31 characters
@@ -94,7 +93,7 @@ def _sheets(given: Description, prefix: str, prefixes: dict[str, Description]) -
     if given.charges or not given.system:
         yield plan(sheets.COSTS if given.values == "cost" else sheets.REWARDS, [*_charges(given)])
     if given.start and not _certain_start(given):
-        entries = ([_name("label", state), _value(cell)] for state, cell in given.start.entries)
+        entries = ([name_entry("label", state), value_entry(cell)] for state, cell in given.start.entries)
         yield plan(sheets.START, [[("header", "state"), ("column", "probability")], *entries])
     for kind, header, groups in (
         (sheets.STATE_SETS, ("set", "states"), given.state_sets),
@@ -102,7 +101,7 @@ def _sheets(given: Description, prefix: str, prefixes: dict[str, Description]) -
         (sheets.ALLOWED, ("action", "states"), given.allowed),
     ):
         if groups:
-            yield plan(kind, _headed(header, [*_groups(groups)]))
+            yield plan(kind, headed(header, [*_groups(groups)]))
     for name, model in inner.items():
         yield from _sheets(model, name, prefixes)
 
@@ -113,9 +112,9 @@ def _settings(given: Description) -> list[list[Entry]]:
     def add(key: str, value: str | Word | Cell | None) -> None:
         if value is not None:
             entry = (
-                _value(value)
+                value_entry(value)
                 if isinstance(value, Cell)
-                else _name("text", Word(value) if isinstance(value, str) else value)
+                else name_entry("text", Word(value) if isinstance(value, str) else value)
             )
             rows.append([("label", key), ("prose" if isinstance(value, Cell) else "text", entry[1])])
 
@@ -128,17 +127,17 @@ def _settings(given: Description) -> list[list[Entry]]:
         ("observations", given.observations),
     ):
         if names:
-            rows += _listed(("label", key), names)
+            rows += listed(("label", key), names)
     add("start", _certain_start(given))
     add("default_target", given.default_target)
     if system := given.system:
         if isinstance(system.structure, Word):
             add("structure", system.structure)
         else:
-            rows += (row for cut in system.structure for row in _listed(("label", "cut_set"), cut))
+            rows += (row for cut in system.structure for row in listed(("label", "cut_set"), cut))
         add("failure_cost", system.failure_cost)
         add("mobilisation_cost", system.mobilisation_cost)
-    return _headed(("key", "value"), rows)
+    return headed(("key", "value"), rows)
 
 
 def _certain_start(given: Description) -> Word | None:
@@ -151,8 +150,8 @@ def _certain_start(given: Description) -> Word | None:
 def _parameters(given: Description) -> Iterator[list[Entry]]:
     yield [("header", "name"), ("column", "value"), ("column", "min"), ("column", "max"), ("header", "note")]
     for name, value, least, most, note in given.parameters:
-        numbers = map(_value, (value, least, most))
-        yield [_name("label", name), *numbers, ("prose", protected(note) if note else "")]
+        numbers = map(value_entry, (value, least, most))
+        yield [name_entry("label", name), *numbers, ("prose", protected(note) if note else "")]
 
 
 def _defined_names(given: Description) -> dict[str, str]:
@@ -181,26 +180,28 @@ def _matrices(matrices: Sequence[Matrix], declared: Sequence[Word], kind: str) -
     )
     headings: list[Entry] = [("header", kind), ("column", "probability")]
     if is_wide:
-        headings = [_name("column", Word(name), _HEADINGS) for name in columns]
+        headings = [name_entry("column", Word(name), _HEADINGS) for name in columns]
     yield [("header", "action"), ("header", "state"), *headings]
     for action, content in matrices:
-        first = _name("label", action, _HEADINGS)
+        first = name_entry("label", action, _HEADINGS)
         if isinstance(content, Word):
             yield [
                 first,
-                _name("text", content._replace(text=content.text.lstrip())),
-                *[_value(None)] * len(headings),
+                name_entry("text", content._replace(text=content.text.lstrip())),
+                *[value_entry(None)] * len(headings),
             ]
             continue
         if not content.rows:
             yield [first]
         for label, cells in content.rows:
-            state = _name("label", label, (IDENTITY, UNIFORM))
+            state = name_entry("label", label, (IDENTITY, UNIFORM))
             if is_wide:
                 filled = {spelling[column.text]: cell for column, cell in cells}
-                yield [first, state, *(_value(filled.get(name)) for name in columns)]
+                yield [first, state, *(value_entry(filled.get(name)) for name in columns)]
             else:
-                yield from ([first, state, _name("text", column), _value(cell)] for column, cell in cells)
+                yield from (
+                    [first, state, name_entry("text", column), value_entry(cell)] for column, cell in cells
+                )
 
 
 def _charges(given: Description) -> Iterator[list[Entry]]:
@@ -208,7 +209,7 @@ def _charges(given: Description) -> Iterator[list[Entry]]:
     headings: list[Entry] = [("header", AXES[at]) for at in used]
     yield [*headings, ("column", given.values)]
     for charge in given.charges:
-        yield [*(_name("label", charge.labels[at], AXES) for at in used), _value(charge.amount)]
+        yield [*(name_entry("label", charge.labels[at], AXES) for at in used), value_entry(charge.amount)]
 
 
 def _components(
@@ -217,7 +218,10 @@ def _components(
     """Adds the models that still need sheets to `inner`, under names that are new to `prefixes`."""
     settings = [*dict.fromkeys(name.text for part in system.components for name, _ in part.settings)]
     headings: list[Entry] = [("header", word) for word in ("name", "model", "down", "idle")]
-    yield [*headings, *(_name("column", Word(name), {*COMPONENT_WORDS, *_HEADINGS}) for name in settings)]
+    yield [
+        *headings,
+        *(name_entry("column", Word(name), {*COMPONENT_WORDS, *_HEADINGS}) for name in settings),
+    ]
     for part in system.components:
         prefix = next((name for name, model in inner.items() if model == part.model), None)
         if prefix is None:
@@ -229,48 +233,19 @@ def _components(
             prefix = next(name for name in names if name not in prefixes)
             prefixes[prefix] = inner[prefix] = part.model
         values = {name.text: cell for name, cell in part.settings}
-        lists = ([] if names is None else _names(names) for names in (part.down, part.idle))
-        first, *more = [*zip_longest(*lists, fillvalue=_name("text", None))] or [(_name("text", None),) * 2]
+        lists = ([] if names is None else name_entries(names) for names in (part.down, part.idle))
+        first, *more = [*zip_longest(*lists, fillvalue=name_entry("text", None))] or [
+            (name_entry("text", None),) * 2
+        ]
         yield [
-            _name("label", part.name),
+            name_entry("label", part.name),
             ("text", prefix),
             *first,
-            *(_value(values.get(name)) for name in settings),
+            *(value_entry(values.get(name)) for name in settings),
         ]
-        yield from ([_name("label", None), _name("text", None), *row] for row in more)
+        yield from ([name_entry("label", None), name_entry("text", None), *row] for row in more)
 
 
 def _groups(groups: Sequence[Group]) -> Iterator[list[Entry]]:
     for name, members in groups:
-        yield from _listed(_name("label", name), members)
-
-
-def _headed(header: Sequence[str], rows: list[list[Entry]]) -> list[list[Entry]]:
-    """Under a header, and all of one width."""
-    width = max(map(len, rows))
-    top: list[Entry] = [("header", text) for text in (*header, *[""] * (width - len(header)))]
-    return [top, *([*row, *[_name("text", None)] * (width - len(row))] for row in rows)]
-
-
-def _listed(key: Entry, words: Sequence[Word]) -> Iterator[list[Entry]]:
-    names = _names(words)
-    for first in range(0, len(names), _NAMES_IN_A_ROW):
-        yield [("label", "") if first else key, *names[first : first + _NAMES_IN_A_ROW]]
-
-
-def _names(words: Sequence[Word]) -> list[Entry]:
-    return [_name("text", word, (NONE,)) for word in words] or [("text", NONE)]
-
-
-def _name(look: Look, word: Word | None, keywords: Collection[str] = ()) -> Entry:
-    return look, "" if word is None else protected(word.text, keywords)
-
-
-def _value(cell: Cell | None) -> Entry:
-    if cell is None or not isinstance(cell.value, str):
-        return "value", "" if cell is None else cell.value
-    try:
-        cell_value(cell.value.strip(), "")
-    except WordError:  # such as `(5)`, which would be taken for an accountant's -5
-        return "value", f"+{cell.value}"
-    return "value", cell.value
+        yield from listed(name_entry("label", name), members)
