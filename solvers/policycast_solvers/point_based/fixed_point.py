@@ -8,6 +8,7 @@ from policycast_solvers.arrays import Floats
 
 _FIRST_DIRECTIONS = 10
 _MOST_DIRECTIONS = 40
+_PIECE = 1 << 20  # unknowns updated together, which bounds the scratch space
 _SMALL = 4000  # unknowns, below which directions cost less than restarts
 
 
@@ -25,18 +26,20 @@ def fixed_point(
     basis = np.empty((depth + 1, guess.size))
     previous, used = np.inf, depth if guess.size < _SMALL else _FIRST_DIRECTIONS
     while sweeps > 0:
-        swept = solution.copy()
-        sweep(swept, 1.0)
-        residual = (swept - solution).ravel()
-        largest, length = np.abs(residual).max(), float(np.linalg.norm(residual))
+        residual = basis[0]  # the basis lends its rows, as each copy can take hundreds of megabytes
+        residual[:] = solution.ravel()
+        sweep(residual.reshape(guess.shape), 1.0)
+        residual -= solution.ravel()
+        largest, length = max(residual.max(), -residual.min()), float(np.linalg.norm(residual))
         if largest <= tolerance or length == 0 or (length > 0.99 * previous and used >= depth):
             break
         if length > 0.3 * previous:
             used *= 2  # more directions cost more for each sweep, so they wait until restarts stall
         previous = length
-        np.divide(residual, length, out=basis[0])
+        residual /= length
         weights = _combine(sweep, guess.shape, basis[: used + 1], 0.5 * tolerance / largest)
-        solution += ((length * weights) @ basis[: len(weights)]).reshape(guess.shape)
+        step = np.matmul(length * weights, basis[: len(weights)], out=basis[len(weights)])
+        solution += step.reshape(guess.shape)
         sweeps -= len(weights) + 1
     return solution
 
@@ -53,7 +56,8 @@ def _combine(
         direction[:] = basis[step]
         sweep(direction.reshape(shape), 0.0)
         overlap = known @ direction
-        direction -= overlap @ known
+        for first in range(0, len(direction), _PIECE):
+            direction[first : first + _PIECE] -= overlap @ known[:, first : first + _PIECE]
         length = float(np.sqrt(direction @ direction))
         overlap[step] -= 1
         hessenberg[: step + 1, step], hessenberg[step + 1, step] = -overlap, -length

@@ -11,6 +11,7 @@ from policycast_solvers.controller import Controller
 from policycast_solvers.model import Model
 from policycast_solvers.point_based.dynamics import prepare
 from policycast_solvers.point_based.lower import LowerBound
+from policycast_solvers.point_based.plans import Graph
 from policycast_solvers.point_based.upper import UpperBound
 from policycast_solvers.policy import AlphaPolicy
 from policycast_solvers.solution import Interval, Progress, Solution, Stop
@@ -57,8 +58,10 @@ class Solver:
                 stopped = self._close(gap)
         except Stopped as stop:
             stopped = stop.reason
-        policy, controller = self._export()
-        last = self._report(len(policy))
+        graph = self._upper.best_graph()
+        last = self._report(len(graph.actions))
+        del self._lower, self._upper  # their memory makes room for the policy's copies
+        policy, controller = self._export(graph)
         stopped = "gap" if last.value.width <= gap else stopped
         return Solution(policy, controller, last.value, last.seconds, stopped, tuple(self._history))
 
@@ -111,8 +114,7 @@ class Solver:
             self._progress(step)
         return step
 
-    def _export(self) -> tuple[AlphaPolicy, Controller]:
-        graph = self._upper.best_graph()
+    def _export(self, graph: Graph) -> tuple[AlphaPolicy, Controller]:
         outcomes = self._outcome_of[graph.actions]
         successors = np.where(outcomes < 0, -1, np.take_along_axis(graph.links, outcomes, axis=1))
         start = int((graph.vectors @ self._model.start).argmin())

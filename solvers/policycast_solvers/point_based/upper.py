@@ -115,6 +115,7 @@ class UpperBound:
             if setback <= self._leniency * _SETBACK * gap * self.plans.count / len(graph.actions):
                 self._adopt(graph)
                 return
+            del graph, proposal  # room for the next
 
     def _adopt(self, graph: Graph) -> None:
         self.plans, self._adopted = Plans(graph, self._budget), len(graph.actions)
