@@ -21,7 +21,7 @@ export MODEL TARGET SARSOP
 SOURCE = "$$MODEL" $(MODEL_OPTIONS)
 QUESTION = $(if $(TARGET),--target "$$TARGET") $(if $(WITHIN),--within $(WITHIN))
 
-.PHONY: help install run solve graph analyze validate test lint experiments bench clean FORCE
+.PHONY: help install run solve graph analyze validate test test-slow lint experiments bench clean FORCE
 .DEFAULT_GOAL = help
 
 help:
@@ -67,7 +67,10 @@ $(STAGES)/.question: FORCE
 	@$(call remember,echo $(QUESTION))
 
 test: $(INSTALLED) ## Run the tests
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal -m 'not slow'
+
+test-slow: $(INSTALLED) ## Run the tests that start a browser, a cluster or many processes
+	$(BIN)/pytest --quiet --numprocesses 2 -m slow
 
 lint: $(INSTALLED) ## Check style and types
 	$(BIN)/ruff check .

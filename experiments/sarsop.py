@@ -21,7 +21,7 @@ def run(binary, path, model, seconds, gap=1e-3):
     with tempfile.TemporaryDirectory() as folder:
         if model.values == "cost":
             path = Path(folder) / "rewards.pomdp"
-            pc.write_model(model, path, values="reward")
+            pc.write_model(model, path, as_rewards=True)
         command = [binary, path, "--timeout", seconds, "--precision", gap, "-o", Path(folder) / "out.policy"]
         text = subprocess.run(
             list(map(str, command)), capture_output=True, text=True, check=True, timeout=20 * seconds
