@@ -26,6 +26,7 @@ from policycast.cli.options import (
     grouped,
     output,
 )
+from policycast.cli.run import run
 
 app = typer.Typer(
     add_completion=False,
@@ -56,22 +57,7 @@ def root(
     """
 
 
-@app.command()
-@grouped
-def run(
-    source: Source,
-    asking: Asking,
-    given: Given,
-    solving: Solving,
-    sampling: Sampling,
-    certify_time: CertifyTime = CERTIFY_TIME,
-    folder: Annotated[str, output("DIR", "The folder for results.json, policy and graph.")] = "results",
-    json: Json = False,
-) -> None:
-    """Solve, build the graph, forecast and validate."""
-    from policycast.cli import commands
-
-    commands.run(source, asking, given, solving, sampling, certify_time, folder, json)
+app.command()(run)
 
 
 @app.command()

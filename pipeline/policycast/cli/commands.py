@@ -1,38 +1,29 @@
 """What the forecasting commands do: check everything, work, write, and then print."""
 
-import dataclasses
-from importlib.metadata import version
 from itertools import chain as joined
 
 from policycast import formats
 from policycast.chains import joint_chain
 from policycast.cli import documents, forecast_tables, tables
 from policycast.cli.analyses import Analyses, bare_chain
-from policycast.cli.checks import comparison_document, comparison_tables
-from policycast.cli.description import describe, info_tables
 from policycast.cli.options import (
     Asking,
     Building,
     Extras,
     Given,
     Rules,
-    Sampling,
     Solving,
     Source,
     Totalling,
 )
-from policycast.cli.output import Document, check_json_output, check_output, emit
+from policycast.cli.output import check_json_output, check_output, emit
 from policycast.cli.pipeline import Pipeline
 from policycast.cli.rules import chosen_rules, rule_entry
 from policycast.cli.steps import checked_question, finish, prepared
 from policycast.cli.terminal import announcing_compilation, working
-from policycast.formats.files import as_path
 from policycast.formats.models import holds_bare_matrix
-from policycast.studies.comparison import certifying_effort
 from policycast.studies.summary import exact_summary
 from policycast_solvers.errors import InputError
-
-_RUN_WITHIN = 20
 
 
 @announcing_compilation()
@@ -120,51 +111,3 @@ def rules(
     optimum = rule_entry(name, pipeline.evaluate(), pipeline.summary(question), question)
     document = documents.heading(pipeline.model.values, question) | {"optimum": optimum, "rules": entries}
     finish(document | pipeline.stages, forecast_tables.rule_tables(document), as_json, file)
-
-
-@announcing_compilation()
-def run(
-    source: Source,
-    asking: Asking,
-    given: Given,
-    solving: Solving,
-    sampling: Sampling,
-    certify_time: float,
-    folder: str,
-    as_json: bool,
-) -> None:
-    pipeline, question = prepared(source, given, solving, asking, None, sampling)
-    model, effort = pipeline.model, certifying_effort(certify_time, "--certify-time")
-    if question.target is not None and question.within is None:
-        question = dataclasses.replace(question, within=_RUN_WITHIN)
-    names = {"results": "results.json"}
-    if pipeline.solves:
-        names["policy"] = "solution.policy"
-    if pipeline.given_graph is None:
-        names["graph"] = "graph.toml" if model.fully_observed else "graph.pg"
-    files = {kind: str(as_path(folder) / name) for kind, name in names.items()}
-    for file in files.values():
-        check_output(file, pipeline.inputs)
-
-    if "policy" in files:
-        formats.write_policy(pipeline.policy, files["policy"], model)
-    chain, summary = pipeline.evaluate(), pipeline.summary(question)
-    if "graph" in files:
-        pipeline.write_graph(files["graph"])
-    analysis = Analyses(model.labels, question, Totalling(), Extras()).document(chain, summary, None)
-    comparison = comparison_document(pipeline, question, sampling, None, effort, summary)
-    document: Document = {
-        "version": version("policycast"),
-        "model": source.model,
-        "files": names,
-        "info": describe(pipeline.loaded, asking.target),
-    }
-    document |= pipeline.stages | {"analyze": analysis, "compare": comparison}
-    blocks = joined(
-        info_tables(document["info"], source.model),
-        tables.stage_tables(document),
-        forecast_tables.long_run_tables(analysis),
-        comparison_tables(comparison),
-        tables.wrote(files.values()),
-    )
-    emit(document, blocks, as_json, files["results"])
