@@ -1,0 +1,1 @@
+"""Plots, pictures of graphs and the HTML page."""

@@ -1,0 +1,1 @@
+"""Plots. Each takes its data, then `ax=`, and returns the matplotlib axes that it drew on."""
