@@ -12,6 +12,7 @@ from ._core import RescalingWarning as RescalingWarning
 from ._core import Solution as Solution
 from ._core import TooLargeError as TooLargeError
 from ._core import UndefinedError as UndefinedError
+from ._core import action_values as action_values
 from ._solvers import mdp_controller as mdp_controller
 from ._solvers import solve as solve
 from ._solvers import solve_mdp as solve_mdp

@@ -10,6 +10,7 @@ from policycast_solvers.errors import (
     TooLargeError,
     UndefinedError,
 )
+from policycast_solvers.lookahead import action_values
 from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy
 from policycast_solvers.solution import Interval, Progress, Solution
@@ -28,4 +29,5 @@ __all__ = [
     "Solution",
     "TooLargeError",
     "UndefinedError",
+    "action_values",
 ]

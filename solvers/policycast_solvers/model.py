@@ -29,6 +29,8 @@ from policycast_solvers.labels import Label, Labels, Names, Selection, named_set
 
 Values: TypeAlias = Literal["cost", "reward"]
 
+TEXTS = ("default_target", "title", "step_name")  # the optional texts, which every model file keeps
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Model:
@@ -58,6 +60,8 @@ class Model:
         Named sets that targets can use, such as `{"damaged": ["minor", "major"]}`.
     default_target
         The target that the command line forecasts when it is given none.
+    title, step_name
+        For reports and plots: what the model is of, and what a step is, such as "year".
     observed_blocks
         The states come in this many equal blocks, and every observation tells which block was entered.
         It changes no result, but lays out SARSOP's policy files, whose vectors span one block each.
@@ -72,6 +76,8 @@ class Model:
     fully_observed: bool
     allowed: Mask
     default_target: str | None
+    title: str | None
+    step_name: str | None
     observed_blocks: int
     labels: Labels
     step_costs: StepCosts
@@ -94,6 +100,8 @@ class Model:
         state_sets: Mapping[str, Selection] | None = None,
         action_sets: Mapping[str, Selection] | None = None,
         default_target: str | None = None,
+        title: str | None = None,
+        step_name: str | None = None,
         observed_blocks: int = 1,
     ) -> None:
         if (costs is None) == (rewards is None):
@@ -136,6 +144,7 @@ class Model:
         assign(self, discount=checked_discount(discount), start=belief, default_target=default_target)
         assign(self, stacked_transitions=stacked, stacked_emissions=sights, step_costs=step_costs)
         assign(self, fully_observed=emissions is None, allowed=allowed)
+        assign(self, title=_checked_text(title, "title"), step_name=_checked_text(step_name, "step_name"))
         assign(self, observed_blocks=_checked_blocks(observed_blocks, sights, len(states)))
 
     def __repr__(self) -> str:
@@ -275,6 +284,12 @@ def _allowed_mask(given: ArrayInput | None, states: Names, actions: Names, fully
     for state in np.flatnonzero(~allowed.any(axis=0))[:1]:
         raise InputError(f"no action is allowed in state {states[state]!r}")
     return allowed
+
+
+def _checked_text(given: str | None, what: str) -> str | None:
+    if not isinstance(given, str | None):
+        raise InputError(f"{what} must be text, but is {given!r}")
+    return given or None
 
 
 def _checked_blocks(given: int, emissions: Sparse, states: int) -> int:

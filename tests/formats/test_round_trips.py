@@ -53,6 +53,8 @@ def awkward_model(rng, observed, known_start):
         observed_blocks=1 if observed else states,
         state_sets={"tr\xe8s bad": rng.random(states) < 0.7, "none": []},
         action_sets={"work": rng.random(actions) < 0.5},
+        title='Pont "n\xb0 3" <?a?> -- #1',
+        step_name="ann\xe9e",
         default_target="tr\xe8s bad",
     )
 
@@ -60,7 +62,7 @@ def awkward_model(rng, observed, known_start):
 def extras(model):
     sets = {**model.labels.state_sets, **model.labels.action_sets, "allowed": model.allowed}
     masks = {name: mask.tolist() for name, mask in sets.items()}
-    return model.values, model.default_target, model.observed_blocks, masks
+    return model.values, model.default_target, model.title, model.step_name, model.observed_blocks, masks
 
 
 @pytest.mark.parametrize("suffix", ["pomdp", "mdp", "npz", "mat"])

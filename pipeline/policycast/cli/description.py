@@ -17,12 +17,12 @@ def info(source: Source, target: str | None, as_json: bool) -> None:
 
 
 def describe(loaded: Loaded, target: str | None) -> Document:
-    model, written = loaded.model, loaded.file.description
+    model = loaded.model
     return {
         "format": loaded.file.format,
         "files": loaded.inputs,
-        "title": written and written.title,
-        "step_name": written and written.step_name,
+        "title": model.title,
+        "step_name": model.step_name,
         "parameters": loaded.file.parameters(loaded.settings),
         "states": list(model.states),
         "actions": list(model.actions),

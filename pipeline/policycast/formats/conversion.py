@@ -41,10 +41,11 @@ def write_converted(
         write_description(_in_rewards(description) if negating else description, path)
         return []
     write_model(model, path, as_rewards=as_rewards)
-    parts = ("parameters", "system", "title", "step_name")
-    left_out = [name for name in parts if description is not None and getattr(description, name)]
+    left_out = [
+        name for name in ("parameters", "system") if description is not None and getattr(description, name)
+    ]
     if left_out:
-        _warn(f"{path} has all of the model's numbers, but not its {', '.join(left_out).replace('_', ' ')}")
+        _warn(f"{path} has all of the model's numbers, but not its {' and '.join(left_out)}")
     if as_path(path).suffix.lower() == ".pomdp" and model.values == "cost" and not as_rewards:
         _warn(f"{path} holds costs, which SARSOP would maximise; for SARSOP, add --as-rewards")
     return left_out

@@ -114,6 +114,8 @@ class _Reader:
             state_sets=self._sets("state", self._states),
             action_sets=self._sets("action", self._actions),
             default_target=variables.text("default_target"),
+            title=variables.text("title"),
+            step_name=variables.text("step_name"),
             observed_blocks=int(as_indices(variables.text("observed_blocks") or 1, "observed_blocks")),
         )
 

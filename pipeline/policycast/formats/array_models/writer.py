@@ -10,7 +10,7 @@ from policycast.formats.array_models.tables import Table
 from policycast.formats.array_models.variables import SPARSE_PARTS, VERSION, VERSION_KEY
 from policycast.formats.files import FilePath, atomic_write_bytes, known_suffix
 from policycast_solvers.arrays import Sparse, entry_rows, ranges
-from policycast_solvers.model import Model, Values
+from policycast_solvers.model import TEXTS, Model, Values
 
 
 def write_arrays(model: Model, path: FilePath, *, values: Values | None = None) -> None:
@@ -48,8 +48,7 @@ def _parts(model: Model, values: Values) -> dict[str, Any]:
     for kind, sets in ("state", model.labels.state_sets), ("action", model.labels.action_sets):
         if sets:
             parts |= {f"{kind}_set_names": tuple(sets), f"{kind}_sets": np.array(list(sets.values()))}
-    if isinstance(model.default_target, str):
-        parts["default_target"] = model.default_target
+    parts |= {key: text for key in TEXTS if isinstance(text := getattr(model, key), str)}
     if model.observed_blocks > 1:
         parts["observed_blocks"] = model.observed_blocks
     return parts

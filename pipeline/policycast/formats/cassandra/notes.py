@@ -16,6 +16,7 @@ from policycast.formats.files import FilePath
 from policycast.formats.words import as_number, fault, quoted
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import suggest
+from policycast_solvers.model import TEXTS
 
 PREFIX = "#policycast "
 VERSION = 1
@@ -26,7 +27,7 @@ _MEMBERS_PER_LINE = 20
 _LENGTHS = {
     **dict.fromkeys(("state", "action", "observation"), (2, 2)),
     **dict.fromkeys(("state_set", "action_set", "forbidden"), (1, None)),
-    **dict.fromkeys(("default_target", "observed_blocks"), (1, 1)),
+    **dict.fromkeys((*TEXTS, "observed_blocks"), (1, 1)),
     "fully_observed": (0, 0),
 }
 
@@ -94,7 +95,7 @@ def _texts(key: str, rest: str) -> list[str]:
 
 def _apply(found: dict[str, Any], axes: dict[str, Axis], key: str, texts: list[str]) -> None:
     states, actions = axes["state"], axes["action"]
-    if key == "default_target":
+    if key in TEXTS:
         found[key] = texts[0]
     elif key == "observed_blocks":
         found[key] = as_number(texts[0])

@@ -13,7 +13,7 @@ from policycast.formats.files import FilePath, atomic_write, known_suffix
 from policycast_solvers.arrays import Floats, Sparse
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Names
-from policycast_solvers.model import Model, Values
+from policycast_solvers.model import TEXTS, Model, Values
 
 _RESERVED = {
     *HEADERS,
@@ -131,8 +131,7 @@ class _Writer:
         for kind, sets in ("state", model.labels.state_sets), ("action", model.labels.action_sets):
             for name, members in sets.items():
                 yield from list_notes(f"{kind}_set", name, list(compress(self._labels[kind], members)))
-        if isinstance(model.default_target, str):
-            yield note("default_target", model.default_target)
+        yield from (note(key, text) for key in TEXTS if isinstance(text := getattr(model, key), str))
         if model.observed_blocks > 1:
             yield note("observed_blocks", str(model.observed_blocks))
         for action, allowed in zip(self._labels["action"], model.allowed, strict=True):

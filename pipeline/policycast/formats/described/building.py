@@ -93,6 +93,8 @@ class _Builder:
             state_sets=states.sets,
             action_sets=actions.sets,
             default_target=given.default_target.text if given.default_target else None,
+            title=given.title,
+            step_name=given.step_name,
         )
 
     def system(self, system: System) -> Model:
@@ -108,6 +110,7 @@ class _Builder:
         model = copy.copy(joint) if start is None else joint.with_start(start)
         sets = [named_sets(axis.sets, axis.names, axis.kind) for axis in (states, actions)]
         assign(model, labels=Labels(joint.states, joint.actions, *sets))
+        assign(model, title=given.title or None, step_name=given.step_name or None)
         if given.default_target:
             assign(model, default_target=given.default_target.text)
         return model

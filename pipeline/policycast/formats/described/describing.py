@@ -32,6 +32,8 @@ def describe(model: Model) -> Description:
         name: mask for name, mask in zip(model.actions, model.allowed, strict=True) if not mask.all()
     }
     return Description(
+        title=model.title,
+        step_name=model.step_name,
         discount=Cell(model.discount),
         start=None if (model.start == 1 / len(states)).all() else start,
         default_target=None if model.default_target is None else Word(model.default_target),

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from policycast.formats.xml_tree import Element
+from policycast_solvers.model import TEXTS
 
 _TARGET = "policycast"
 _VERSION = 1
@@ -20,6 +21,8 @@ class Notes:
     spellings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     state_sets: Mapping[str, Sequence[str]] = field(default_factory=dict)
     action_sets: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    title: str | None = None
+    step_name: str | None = None
 
     def true_names(self, kind: str, names: list[str]) -> list[str]:
         spellings = self.spellings.get(kind)
@@ -56,7 +59,7 @@ def read_notes(root: Element) -> Notes:
 def _is_sound(notes: Notes) -> bool:
     return (
         notes.values in ("cost", "reward")
-        and isinstance(notes.default_target, str | None)
+        and all(isinstance(getattr(notes, key), str | None) for key in TEXTS)
         and _holds_names(notes.spellings, dict)
         and _holds_names(notes.state_sets, list)
         and _holds_names(notes.action_sets, list)

@@ -158,6 +158,8 @@ def _flat_model(
         state_sets={**variables.sets("state"), **notes.state_sets},
         action_sets={**variables.sets("action"), **notes.action_sets},
         default_target=notes.default_target,
+        title=notes.title,
+        step_name=notes.step_name,
         observed_blocks=combinations(variables.observed),
     )
 

@@ -65,6 +65,8 @@ def _lines(model: Model, values: Values) -> Iterator[str]:
         {kind: own for kind, own in changed.items() if own},
         _members(model.labels.state_sets, model.states),
         _members(model.labels.action_sets, model.actions),
+        model.title,
+        model.step_name,
     ).instruction()
     yield f"<Discount>{model.discount!r}</Discount>\n<Variable>\n"
     observed = str(model.fully_observed).lower()
