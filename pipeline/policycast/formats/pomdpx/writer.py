@@ -12,37 +12,30 @@ from policycast.formats.pomdpx.notes import Notes
 from policycast_solvers.arrays import Ints, Mask, Sparse, entry_rows, ranges
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Names
-from policycast_solvers.model import Model, Values, check_model
+from policycast_solvers.model import Model, check_model
 
 _ILLEGAL = re.compile(r"[\s\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]+|^[*-]?$")
 _ZEROS_PER_CELL = 30  # an entry of its own takes about as much room as this many zeros in a row
 _PARENTS = ("action", "state_0", "state_1", "observation")
 
 
-def write_pomdpx(model: Model, path: FilePath, *, values: Values | None = None) -> None:
+def write_pomdpx(model: Model, path: FilePath) -> None:
     """Write a POMDPX file, losing no digit.
 
     The format holds rewards only, so costs are negated. A note that other tools skip keeps the
     model's sense, named sets, default target, and any name that had to be respelt.
-
-    Parameters
-    ----------
-    values
-        The sense in which `read_pomdpx` gives the model back; by default its own.
     """
     check_model(model)
-    if values not in (None, "cost", "reward"):
-        raise InputError(f"values must be 'cost' or 'reward', not {values!r}")
     if not model.allowed.all():
         raise InputError(
             f"cannot write {path}: the model allows some actions only in some states, "
             "which the format cannot hold"
         )
     with atomic_write(path) as stream:
-        stream.writelines(_lines(model, values or model.values))
+        stream.writelines(_lines(model))
 
 
-def _lines(model: Model, values: Values) -> Iterator[str]:
+def _lines(model: Model) -> Iterator[str]:
     names = {"state": model.states, "action": model.actions}
     if not model.fully_observed:
         names["observation"] = model.observations
@@ -60,7 +53,7 @@ def _lines(model: Model, values: Values) -> Iterator[str]:
     negated = " The rewards are negated costs." if model.values == "cost" else ""
     yield f"<Description>Written by policycast.{negated}</Description>\n"
     yield Notes(
-        values,
+        model.values,
         model.default_target,
         {kind: own for kind, own in changed.items() if own},
         _members(model.labels.state_sets, model.states),
