@@ -57,6 +57,8 @@ class Names(tuple[str, ...]):
     def select(self, selection: Selection, kind: str, sets: Mapping[str, Mask] | None = None) -> Mask:
         """A mask from names, indices or named sets, in a list or joined by commas, or from a mask."""
         sets = sets or {}
+        if isinstance(selection, np.ndarray) and selection.dtype == bool and selection.shape == (len(self),):
+            return selection.copy()
         if isinstance(selection, str):
             selection = _split(selection, lambda name: name in self.positions or name in sets)
         labels = list(selection) if isinstance(selection, Iterable) else [selection]

@@ -59,7 +59,7 @@ def long_run_tables(document: Document) -> Blocks:
     for kind, word in (("states", "state"), ("sets", "set"), ("actions", "action")):
         columns = [law[kind] for law in laws.values()]
         shown = list(columns[0])
-        if len(shown) > MOST_ROWS and kind != "sets":
+        if len(shown) > MOST_ROWS:
             notes += left_out(len(shown), f"{kind}, all less likely,")
             shown = sorted(shown, key=lambda name: -max(column[name] for column in columns))[:MOST_ROWS]
         rows += [[f"{word} {name}", *(number(column[name]) for column in columns)] for name in shown]
