@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from policycast.chains import Passage
+from policycast.formats.words import counted
 from policycast.report.plots.lettering import (
     MAIN,
     SECOND,
@@ -86,7 +87,6 @@ def _plot(
         raise InputError("a passage time is plotted for one start: use `at`, not `over` or `by_state`")
     if simulation is not None:
         check_type(simulation, Simulation, "simulate")
-    runs = None if simulation is None else simulation.passage
     steps = _default_span(passage) if steps is None else as_count(steps, "the number of steps", 1)
     heights = getattr(passage, curve)(steps)
     if curve == "hazard" and (certain := np.flatnonzero(heights == 1)).size:
@@ -94,11 +94,12 @@ def _plot(
 
     ax = axes_or_new(ax)
     _draw_exact(ax, curve, heights, step_word(step_name_of(passage), plural=True))
-    if runs is not None:
-        places, means, errors = _sampled(curve, runs, steps)
+    if simulation is not None:
+        places, means, errors = _sampled(curve, simulation.passage, steps)
         reach = STANDARD_ERRORS * errors
         bars = np.minimum(reach, means), np.minimum(reach, 1 - means)
-        label = f"{len(runs.times):,} simulated runs, 95% bars"
+        followed = "graph" if simulation.follows == "graph" else "belief policy"
+        label = f"{counted(simulation.runs, 'run')} of the {followed} (95%)"
         ax.errorbar(places, means, bars, fmt="o", ms=3.5, mfc="white", lw=1, color=SECOND, label=label)
     if curve == "cdf" and ever < 1 and 0 < ever < 2 * heights[-1]:
         ax.axhline(ever, color=MUTED, linestyle="--", linewidth=1, label=f"Ever: {percentage(ever)}")
@@ -132,7 +133,9 @@ def _draw_exact(ax: Axes, curve: _Curve, heights: Floats, unit: str) -> None:
         firsts, lasts = _bins(steps)
         widths = lasts - firsts + 1
         averages = np.add.reduceat(heights, firsts) / widths
-        ax.plot(((firsts + lasts) / 2)[1:], averages[1:], color=MAIN, label=f"Mean of {widths[1]:,} {unit}")
+        ax.plot(
+            ((firsts + lasts) / 2)[1:], averages[1:], color=MAIN, label=f"Averaged over {widths[1]:,} {unit}"
+        )
 
 
 def _bins(steps: int) -> tuple[Ints, Ints]:
