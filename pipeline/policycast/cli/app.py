@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from policycast.cli.compress import compress
+from policycast.cli.draw import draw
 from policycast.cli.limit import limit
 from policycast.cli.options import (
     CERTIFY_TIME,
@@ -238,3 +239,4 @@ def rules(
 
 app.command()(compress)
 app.command()(limit)
+app.command()(draw)

@@ -1,0 +1,51 @@
+"""Wraps and measures the text of a picture. Lengths are in points."""
+
+import textwrap
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from policycast.report.diagrams.diagram import printable
+from policycast.report.style import saving
+
+_LEADING = 1.25
+_WIDE = 1.2
+_MOST_LINES = 6  # for one name
+
+
+@dataclass(frozen=True)
+class Line:
+    text: str
+    size: float
+    bold: bool = False
+
+    @property
+    def height(self) -> float:
+        return _LEADING * self.size
+
+    @property
+    def width(self) -> float:
+        font = FontProperties(size=self.size, weight="bold" if self.bold else "normal")
+        # Which font will supply an East Asian letter is not known, but it is about one em wide.
+        narrow = "".join(letter for letter in self.text if unicodedata.east_asian_width(letter) not in "WF")
+        with saving():
+            width = text_to_path.get_text_width_height_descent(narrow, font, ismath=False)[0]
+        return width + _WIDE * self.size * (len(self.text) - len(narrow))
+
+
+def wrapped(texts: Iterable[str], letters: int, size: float, *, bold: bool = False) -> list[Line]:
+    """Lines of at most so many `letters`. A text that needs too many loses its middle."""
+    lines = []
+    for text in texts:
+        parts = textwrap.wrap(printable(text), letters)
+        if len(parts) > _MOST_LINES:
+            parts = [*parts[: _MOST_LINES - 3], "…", *parts[-2:]]
+        lines += [Line(part, size, bold) for part in parts]
+    return lines
+
+
+def extent(lines: list[Line]) -> tuple[float, float]:
+    return max((line.width for line in lines), default=0.0), sum(line.height for line in lines)

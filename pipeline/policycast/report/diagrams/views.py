@@ -1,0 +1,220 @@
+"""The four graphs of a chain. Each groups the chain's states into nodes and names their arrows."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from policycast.chains import Chain, structure
+from policycast.report.diagrams.diagram import Node
+from policycast.report.diagrams.wording import chance, distinct, listed, observation_labels
+from policycast.report.style import action_colours
+from policycast_solvers.arrays import Floats, Ints, Sparse, one_hot
+from policycast_solvers.errors import InputError
+
+Arrows: TypeAlias = dict[int, tuple[str, ...]]  # the lines of a label, by the target's place
+
+_NAMED_MEMBERS = 4
+
+
+class View(ABC):
+    """Its nodes are numbered without gaps; `keys` holds their numbers in the model, graph or chain."""
+
+    title: str
+    noun: str
+    plural: str
+    legend: str
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain, self.structure = chain, structure(chain)
+        self.keys, self.node_of = np.unique(self._grouping(), return_inverse=True)
+        self._members = one_hot(self.node_of, len(self.keys)).T.tocsr()
+        self._colours = action_colours(chain.labels.actions)
+
+    @cached_property
+    def flows(self) -> Sparse:
+        """By (node, next node): the sum of the transition probabilities between their members."""
+        return (self._members @ self.chain.matrix @ self._members.T).tocsr()
+
+    def members(self, node: int) -> Ints:
+        return _row(self._members, node)[0]
+
+    @abstractmethod
+    def _grouping(self) -> Ints:
+        """The key of each of the chain's states."""
+
+    @abstractmethod
+    def node(self, node: int) -> Node: ...
+
+    @abstractmethod
+    def arrows(self, node: int, place: Ints) -> Arrows:
+        """`place` gives each node's place in the picture. The hidden nodes share the last."""
+
+    def _acting(self, action: int, *lines: str, closed: bool = False) -> Node:
+        return Node(lines, self._colours[self.chain.labels.actions[action]], "closed" if closed else "plain")
+
+    def _absorbs(self, node: int) -> bool:
+        return _row(self.flows, node)[0].tolist() == [node]
+
+
+class PolicyView(View):
+    title, noun, plural = "Policy graph", "node", "nodes"
+    legend = "Do what a box says, then follow the arrow of what you observe."
+
+    def _grouping(self) -> Ints:
+        if self.chain.node_of is None:
+            raise InputError("a bare chain has no policy graph; draw its transitions or its classes")
+        return self.chain.node_of
+
+    def node(self, node: int) -> Node:
+        graph, key = self.chain.controller, self.keys[node]
+        assert graph is not None
+        action, name = self.chain.labels.actions[graph.actions[key]], graph.nodes[key]
+        return self._acting(graph.actions[key], action, *([] if name == action else [f"node {name}"]))
+
+    def arrows(self, node: int, place: Ints) -> Arrows:
+        model, graph, key = self.chain.model, self.chain.controller, self.keys[node]
+        assert model is not None
+        assert graph is not None
+        action, states = graph.actions[key], np.unique(self.chain.state_shares[self.members(node)].indices)
+        after = np.unique(model.transitions[action][states].indices)
+        seen = defaultdict(list)
+        for observation in np.unique(model.emissions[action][after].indices).tolist():
+            successors, weights = _row(graph.links, key * len(model.observations) + observation)
+            ends = _merged(place[np.searchsorted(self.keys, successors)], weights)
+            for end, weight in ends.items():
+                seen[end].append((model.observations[observation], weight if len(ends) > 1 else None))
+        return {end: (label,) for end, label in observation_labels(seen, place.max()).items()}
+
+
+class JointView(View):
+    title, noun, plural = "Joint graph", "pair", "pairs"
+    legend = "A box is a true state and a node of the policy graph. Arrows give a step's probability."
+
+    def _grouping(self) -> Ints:
+        if self.chain.node_of is None:
+            raise InputError("a bare chain has no joint graph; draw its transitions or its classes")
+        _states(self.chain)
+        return np.arange(len(self.chain))
+
+    def node(self, node: int) -> Node:
+        chain = self.chain
+        assert chain.controller is not None
+        assert chain.node_of is not None
+        action, name = (
+            chain.controller.actions[chain.node_of[node]],
+            chain.controller.nodes[chain.node_of[node]],
+        )
+        doing = chain.labels.actions[action]
+        state, policy = chain.labels.states[_states(chain)[node]], f"node {name}: {doing}"
+        return self._acting(action, state, doing if name == doing else policy, closed=self._absorbs(node))
+
+    def arrows(self, node: int, place: Ints) -> Arrows:
+        ends, weights = _row(self.chain.matrix, node)
+        return {end: (text,) for end, text in _chances(place[ends], weights).items()}
+
+
+class TransitionView(View):
+    """Under a POMDP's policy the states alone form no Markov chain, so probabilities go by action."""
+
+    title, noun, plural = "Transition graph", "state", "states"
+
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        given = "" if chain.model is None else ", for each action that the policy can take in the state"
+        self.legend = f"Arrows give a step's probability{given}."
+
+    def _grouping(self) -> Ints:
+        return _states(self.chain)
+
+    def node(self, node: int) -> Node:
+        labels, actions, closed = self.chain.labels, self._actions(node), self._absorbs(node)
+        state = labels.states[self.keys[node]]
+        if len(actions) == 1:
+            return self._acting(actions[0], state, labels.actions[actions[0]], closed=closed)
+        taken = [listed([distinct(labels.actions[action]) for action in actions])] if actions else []
+        return Node((state, *taken), role="closed" if closed else "plain")
+
+    def arrows(self, node: int, place: Ints) -> Arrows:
+        model, actions = self.chain.model, self._actions(node)
+        tables = [self.chain.matrix] if model is None else [model.transitions[action] for action in actions]
+        takers: dict[int, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for index, table in enumerate(tables):
+            ends, weights = _row(table, self.keys[node])
+            for end, text in _chances(place[np.searchsorted(self.keys, ends)], weights).items():
+                takers[end][text].append(index)
+        if len(tables) == 1:
+            return {end: tuple(texts) for end, texts in takers.items()}
+        names = [distinct(self.chain.labels.actions[action]) for action in actions]
+        return {
+            end: tuple(
+                f"{'any' if len(some) == len(names) else listed([names[index] for index in some])}: {text}"
+                for text, some in texts.items()
+            )
+            for end, texts in takers.items()
+        }
+
+    def _actions(self, node: int) -> list[int]:
+        taken = self.chain.action_of
+        return [] if taken is None else np.unique(taken[self.members(node)]).tolist()
+
+
+class ClassView(View):
+    title, noun, plural = "Communicating classes", "class", "classes"
+    legend = (
+        "The states of a class all lead to each other. An open class is left for good; a closed one never."
+    )
+
+    def _grouping(self) -> Ints:
+        return self.structure.class_of
+
+    def node(self, node: int) -> Node:
+        chain, members, closed = self.chain, self.members(node), self.structure.closed[node]
+        heading = f"{'closed' if closed else 'open'} class {node}"
+        if len(members) == 1:
+            lines = [chain.name(members[0])]
+        else:
+            states = np.unique(chain.state_shares[members].indices)
+            lines = [listed([distinct(chain.labels.states[state]) for state in states], _NAMED_MEMBERS)]
+            if chain.node_of is not None:
+                lines.append(f"{len(members):,} {'nodes' if chain.state_of is None else 'pairs'}")
+            if closed and self.structure.periods[node] > 1:
+                lines.append(f"period {self.structure.periods[node]}")
+        return Node((heading, *lines), role="closed" if closed else "plain")
+
+    def arrows(self, node: int, place: Ints) -> Arrows:
+        return dict.fromkeys(np.unique(place[_row(self.structure.dag, node)[0]]).tolist(), ())
+
+
+VIEWS: dict[str, type[View]] = {
+    "policy": PolicyView,
+    "transitions": TransitionView,
+    "joint": JointView,
+    "classes": ClassView,
+}
+
+
+def _states(chain: Chain) -> Ints:
+    if chain.state_of is None:
+        raise InputError("a chain on nodes alone does not follow the model's states; use the joint chain")
+    return chain.state_of
+
+
+def _row(matrix: Sparse, row: int) -> tuple[Ints, Floats]:
+    entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    return matrix.indices[entries], matrix.data[entries]
+
+
+def _merged(ends: Ints, weights: Floats) -> dict[int, float]:
+    """The total weight of each end, heaviest first."""
+    kept, index = np.unique(ends, return_inverse=True)
+    totals = np.bincount(index, weights)
+    order = np.argsort(-totals, kind="stable")
+    return dict(zip(kept[order].tolist(), totals[order].tolist(), strict=True))
+
+
+def _chances(ends: Ints, weights: Floats) -> dict[int, str]:
+    totals = _merged(ends, weights)
+    return {end: chance(total, certain=len(totals) == 1) for end, total in totals.items()}

@@ -1,0 +1,63 @@
+"""Which nodes of a graph matter most."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from policycast.chains import Chain, Structure
+from policycast.report.diagrams.wording import percentage
+from policycast_solvers.arrays import Floats, Ints, Mask
+from policycast_solvers.linear import distances
+
+_STEPS, _FEWER_STEPS = 1000, 100
+_MOST_PRODUCTS = 2e8
+_NEGLIGIBLE = 1e-200  # arithmetic on subnormal numbers is slow
+
+
+@dataclass(frozen=True)
+class Visits:
+    """The expected steps in each node, outside the closed classes and inside them.
+
+    The phases are kept apart, since in the long run an absorbing state would take all the time.
+    """
+
+    steps: int
+    passing: Floats
+    settled: Floats
+    ranking: Ints  # the likeliest start, then the nodes by their larger share of a phase
+
+    def coverage(self, shown: Ints) -> str:
+        """The share of time that the nodes `shown` hold, as a sentence."""
+        hidden = np.ones(len(self.passing), dtype=bool)
+        hidden[shown] = False
+        opening = f"In the first {self.steps:,} steps they hold"
+        if not (self.passing.any() and self.settled.any()):
+            return f"{opening} {_held(self.passing + self.settled, hidden)} of the time."
+        return (
+            f"{opening} {_held(self.passing, hidden)} of the time before the chain enters a closed class, "
+            f"and {_held(self.settled, hidden)} after."
+        )
+
+
+def count_visits(chain: Chain, found: Structure, node_of: Ints) -> Visits:
+    """`node_of` numbers the node of each of the chain's states, without gaps."""
+    steps = _STEPS if _STEPS * (chain.matrix.nnz + len(chain)) <= _MOST_PRODUCTS else _FEWER_STEPS
+    forward, now, time = chain.matrix.T.tocsr(), chain.start, np.zeros(len(chain))
+    for _ in range(steps):
+        time += now
+        now = forward @ now
+        now[now < _NEGLIGIBLE] = 0.0
+    closed = found.closed[found.class_of]
+    passing, settled = (np.bincount(node_of, time * phase).astype(float) for phase in (~closed, closed))
+    # An ending that lies beyond the horizon is still worth showing.
+    endings = settled if settled.any() else np.bincount(node_of, closed & found.reachable)
+    score = np.maximum(passing / (passing.sum() or 1.0), endings / endings.sum())
+    score[np.bincount(node_of, chain.start).argmax()] = np.inf
+    depths, nearest = distances(chain.matrix, chain.start > 0), np.full(len(score), len(chain))
+    np.minimum.at(nearest, node_of[depths >= 0], depths[depths >= 0])
+    return Visits(steps, passing, settled, np.lexsort((nearest, -score)))
+
+
+def _held(time: Floats, hidden: Mask) -> str:
+    inside, outside = time[~hidden].sum(), time[hidden].sum()
+    return percentage(min(inside / (inside + outside), 0.999) if outside else 1.0)

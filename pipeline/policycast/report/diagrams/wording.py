@@ -1,0 +1,56 @@
+"""The words on arrows."""
+
+from collections.abc import Sequence
+
+_MOST_NAMES = 6
+_FEW_NAMES = 3
+_OWN_WORDS = ("any", "otherwise")
+
+
+def chance(probability: float, *, certain: bool) -> str:
+    """Three digits, and more where that would round an uncertain event to 1."""
+    if certain:
+        return "1"
+    texts = (f"{probability:.{digits}g}" for digits in range(3, 8))
+    return next((text for text in texts if text != "1"), "≈1").replace("e-0", "e-")
+
+
+def percentage(share: float) -> str:
+    """A whole percentage that claims neither all nor nothing unless it is so."""
+    if 0 < share < 0.01:
+        return "under 1%"
+    return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def listed(names: Sequence[str], most: int = _MOST_NAMES) -> str:
+    if len(names) <= most:
+        return ", ".join(names)
+    return f"{', '.join(names[: most - 1])} and {len(names) - most + 1:,} more"
+
+
+def distinct(name: str) -> str:
+    """Quoted where it could be read as two names, or as one of the picture's own words."""
+    return f"“{name}”" if "," in name or name in _OWN_WORDS else name
+
+
+def observation_labels(seen: dict[int, list[tuple[str, float | None]]], rest: int) -> dict[int, str]:
+    """For each target, the observations that lead there. Each comes with its chance if the link is random."""
+    sure = [target for target, links in seen.items() if all(weight is None for _, weight in links)]
+    if len(seen) == 1:
+        return dict.fromkeys(seen, "any")
+    labels = {
+        target: listed(
+            [
+                distinct(name) + ("" if weight is None else f" ({chance(weight, certain=False)})")
+                for name, weight in links
+            ]
+        )
+        for target, links in seen.items()
+    }
+    long = [target for target in sure if len(seen[target]) > _FEW_NAMES]
+    # "Otherwise" means something only beside lists that are whole.
+    if long:
+        widest = max(long, key=lambda target: (len(seen[target]), target == rest))
+        if all(len(links) <= _MOST_NAMES for target, links in seen.items() if target != widest):
+            labels[widest] = "otherwise"
+    return labels
