@@ -77,8 +77,8 @@ lint: $(INSTALLED) ## Check style and types
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-experiments: $(INSTALLED) ## Print published figures beside computed ones
-	@set -e; for script in $(EXPERIMENTS); do $(BIN)/python $$script; done
+experiments: $(INSTALLED) ## Rerun the published studies, with tables and pictures in results/experiments/
+	@set -e; for script in $(EXPERIMENTS); do RESULTS="$(RESULTS)" $(BIN)/python $$script; done
 
 bench: $(INSTALLED) ## Time every stage against a peer; SARSOP=path names a pomdpsol binary
 	@set -e; for script in experiments/bench_*.py; do $(BIN)/python $$script; done

@@ -3,15 +3,11 @@
 import numpy as np
 
 import policycast as pc
-from side_by_side import CASES, show
+from inputs import component_and_policy, triangle
+from outputs import show
 
-MODEL = pc.examples.component()
-POLICY = pc.read_policy(CASES / "component.policy", MODEL)
-DIVISIONS = 200
-TRIANGLE = (
-    np.array([(DIVISIONS - i - j, i, j, 0) for i in range(DIVISIONS + 1) for j in range(DIVISIONS + 1 - i)])
-    / DIVISIONS
-)
+MODEL, POLICY = component_and_policy()
+TRIANGLE = triangle(200)
 DAMAGE = np.linspace(0, 1, 1001)
 LINE = np.column_stack([1 - DAMAGE, DAMAGE / 2, DAMAGE / 2, 0 * DAMAGE])
 
@@ -48,8 +44,6 @@ def belief_policy():
     grid = pc.belief_grid(MODEL, POLICY, divisions=2000, successor="freudenthal")
     failure = pc.first_passage(pc.joint_chain(MODEL, grid), "failed")
     yield "Years to failure, belief policy on a grid", 288, failure.mean
-    simulated = pc.simulate(MODEL, POLICY, "failed", runs=200_000, horizon=0).passage.mean
-    yield "  simulated: mean, standard error", "294 to 300", (simulated.value, simulated.se)
     yield "Failure within 20 years, belief policy on a grid", None, failure.within(20)
 
 
@@ -71,10 +65,10 @@ def other_failure_costs():
         model = pc.examples.component(failure_cost=cost)
         failure = pc.first_passage(graph_chain(model, pc.solve(model, gap=1e-5).policy), "failed")
         yield f"Failure cost {cost}: mean years from intact", None, failure.mean
-        yield "  over the triangle", published, extremes(failure.over(TRIANGLE).mean)
+        yield f"Failure cost {cost}: over the triangle", published, extremes(failure.over(TRIANGLE).mean)
 
 
 if __name__ == "__main__":
     chain = graph_chain(MODEL, POLICY)
     rows = [*from_intact(chain), *belief_policy(), *over_beliefs(chain), *other_failure_costs()]
-    show("The four-state component (ranges are least, most)", rows)
+    show("belief_triangle", "The four-state component (ranges are least, most)", rows)

@@ -3,7 +3,8 @@
 import numpy as np
 
 import policycast as pc
-from side_by_side import mdp_example, show
+from inputs import mdp_example
+from outputs import show
 
 EXAMPLE = mdp_example(2)
 
@@ -32,7 +33,7 @@ def figures():
     for state in (0, 1):  # every other row equals one of these
         name = model.states[state]
         yield f"Mean passage from {name}", published["mean_first_passage"][state], times.mean[state]
-        yield "  its standard deviation", published["sd_first_passage"][state], times.std[state]
+        yield f"Its standard deviation from {name}", published["sd_first_passage"][state], times.std[state]
     failure = pc.first_passage(chain, "failed")
     yield "Failure within 20 years", published["p_failure_within_20_years_from_intact"], failure.within(20)
     yield "Failure within 19 years", None, failure.within(19)
@@ -41,4 +42,4 @@ def figures():
 
 
 if __name__ == "__main__":
-    show("One component, 6 states", figures())
+    show("component_mdp", "One component, 6 states", figures())

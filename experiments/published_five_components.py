@@ -3,7 +3,8 @@
 import numpy as np
 
 import policycast as pc
-from side_by_side import mdp_example, show
+from inputs import mdp_example
+from outputs import show
 
 EXAMPLE = mdp_example(3)
 INPUTS = EXAMPLE["inputs"]
@@ -48,4 +49,4 @@ def figures():
 
 
 if __name__ == "__main__":
-    show("Five components, 1,024 states", figures())
+    show("five_components", "Five components, 1,024 states", figures())

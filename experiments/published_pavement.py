@@ -5,7 +5,8 @@ import warnings
 import numpy as np
 
 import policycast as pc
-from side_by_side import mdp_example, show
+from inputs import mdp_example
+from outputs import show
 
 EXAMPLE = mdp_example(1)
 
@@ -39,4 +40,4 @@ def figures():
 
 
 if __name__ == "__main__":
-    show("Pavement, 8 states", figures())
+    show("pavement", "Pavement, 8 states", figures())
