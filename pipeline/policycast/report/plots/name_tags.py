@@ -1,0 +1,47 @@
+"""Names for points that keep clear of each other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from policycast.report.style import INK, SMALL_SIZE, plain, shortened
+from policycast_solvers.arrays import Floats
+
+_LETTER, _LINE = 0.08, 0.14  # inches
+_RINGS = (0.11, 0.2, 0.3, 0.42, 0.56)
+_ANGLES = np.radians([90, 0, 180, 45, 135, 20, 160, 270, 315, 225, 68, 112, 170, 148, 10])
+
+
+def tag(ax: Axes, points: Floats, names: Sequence[str], scale: Floats, room: Floats, taken: Floats) -> int:
+    """Name the points in turn, and count those that found a free place.
+
+    `scale` is the least inches per unit of each axis. Tags stay between the two corners of `room`, and
+    away from the short texts at `taken`.
+    """
+    spots, (lowest, highest), count = points * scale, room * scale, 0
+    middles = np.vstack([spots, taken * scale])
+    halves = np.vstack([np.full(spots.shape, 0.025), np.tile([2 * _LETTER, _LINE / 2], (len(taken), 1))])
+    directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+    for point, spot, name in zip(points, spots, names, strict=True):
+        half = np.array([_LETTER * len(shortened(name, 12)) + 0.03, _LINE]) / 2
+        for ring, direction in ((ring, direction) for ring in _RINGS for direction in directions):
+            middle = spot + direction * (ring + np.array([half[0] - half[1], 0]))
+            inside = (lowest <= middle - half).all() and (middle + half <= highest).all()
+            if inside and (np.abs(middles - middle) > halves + half).any(axis=1).all():
+                leader = {"arrowstyle": "-", "lw": 0.5, "color": INK, "shrinkA": 0, "shrinkB": 1}
+                ax.annotate(
+                    plain(name, 12),
+                    point,
+                    middle / scale,
+                    ha="center",
+                    va="center",
+                    size=SMALL_SIZE - 1,
+                    bbox={"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85},
+                    arrowprops=leader,
+                    zorder=5,
+                )
+                middles, halves = np.vstack([middles, middle]), np.vstack([halves, half])
+                count += 1
+                break
+    return count

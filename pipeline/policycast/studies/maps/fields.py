@@ -1,0 +1,187 @@
+"""Figures as functions of the belief, and their values over a slice."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from policycast.chains import Passage, Race, TotalCost, total_cost
+from policycast.chains.forecast import Forecast
+from policycast.chains.marginals import Marginals
+from policycast.chains.visits import parts
+from policycast.studies.maps.cells import Partition
+from policycast.studies.maps.slices import Slice
+from policycast_solvers.arrays import ArrayInput, Floats, Mask, as_count
+from policycast_solvers.chain import Chain
+from policycast_solvers.controller import Controller
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import Target
+from policycast_solvers.model import Model
+from policycast_solvers.policy import AlphaPolicy, best_vectors, check_policy
+
+Result: TypeAlias = Forecast[Any]
+Reader: TypeAlias = Callable[[Any], ArrayInput]  # a result over many beliefs -> a number for each
+
+_PIXELS = 300  # along the triangle's base
+_LINE_POINTS = 400
+_MOST_ENTRIES = 3_000_000  # of the table of beliefs by states
+_INSIDE = 1e-9  # a border belongs to one side only, so each region is read this far within it
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A number for each belief. It may jump wherever `policy` changes its node or vector."""
+
+    model: Model
+    policy: Controller | AlphaPolicy | None
+    function: Callable[[Floats], ArrayInput]
+    label: str
+
+    def __call__(self, beliefs: Floats) -> Floats:
+        given = self.function(beliefs)
+        try:
+            values = np.asarray(given, dtype=np.float64)
+        except (TypeError, ValueError):
+            raise InputError(f"the function must return numbers, not {type(given).__name__}") from None
+        if values.shape != (len(beliefs),):
+            raise InputError(
+                f"the function must return one number for each of {len(beliefs):,} beliefs, "
+                f"but returned shape {values.shape}"
+            )
+        return values
+
+
+def chain_of(result: Result) -> Chain:
+    if not isinstance(result, Forecast):
+        raise InputError(
+            f"expected a forecast, such as first_passage(chain, target), but got {type(result).__name__}"
+        )
+    return result._analysis.chain
+
+
+def forecast_field(result: Result, figure: Reader | None, within: int | None) -> Field:
+    """The figure that `figure` reads, or the probability of arriving `within`, or the result's main one."""
+    model, controller = parts(chain_of(result))
+    if figure is None:
+        read, label = _usual_figure(model, result, within)
+    elif within is not None:
+        raise InputError("give either figure or within, not both")
+    elif callable(figure):
+        read, label = figure, function_name(figure)
+    else:
+        raise InputError(f"figure must be a function such as `lambda result: result.std`, not {figure!r}")
+    return Field(model, controller, lambda beliefs: read(result.over(beliefs)), label)
+
+
+def error_field(result: Result, reference: Result, figure: Reader | None, within: int | None) -> Field:
+    """One forecast's departure from another, in per cent of the second. Equal infinities agree."""
+    ours, theirs = forecast_field(result, figure, within), forecast_field(reference, figure, within)
+    if ours.model.states != theirs.model.states:
+        raise InputError("the two forecasts come from models with different states")
+    if ours.label != theirs.label or type(result) is not type(reference):
+        raise InputError(f"the forecasts answer different questions: {ours.label!r} and {theirs.label!r}")
+
+    def error(beliefs: Floats) -> Floats:
+        first, second = ours(beliefs), theirs(beliefs)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            relative = np.where(np.isinf(second), -np.sign(second), (first - second) / np.abs(second))
+        return np.where((first == second) | (np.abs(relative) < _ROUNDING), 0.0, 100 * relative)
+
+    name = re.sub(r" \([^()]*\)$", "", ours.label)  # without its unit
+    return Field(ours.model, ours.policy, error, f"Error in {name[:1].lower()}{name[1:]} (%)")
+
+
+def gap_field(chain: Chain, policy: AlphaPolicy) -> Field:
+    """What the vectors claim less what the graph achieves, in the model's own sense."""
+    model, controller = parts(chain)
+    check_policy(model, policy)
+    achieved = total_cost(chain)
+
+    def gap(beliefs: Floats) -> Floats:
+        claimed = model.sign * (policy.vectors[best_vectors(policy.vectors, beliefs)] * beliefs).sum(axis=1)
+        difference = claimed - achieved.over(beliefs).mean
+        return np.where(np.abs(difference) < _ROUNDING * np.abs(claimed), 0.0, difference)
+
+    return Field(model, controller, gap, f"{model.values.capitalize()}: vectors less graph")
+
+
+def function_name(function: object) -> str:
+    name = str(getattr(function, "__name__", "<lambda>"))
+    return "Value" if name == "<lambda>" else name.replace("_", " ").strip().capitalize()
+
+
+def triangle_pixels(states: int) -> tuple[Floats, Mask]:
+    """The weights at the pixels of the triangle's box, bottom row first, and which pixels touch it.
+
+    A pixel on the rim is read just inside the triangle.
+    """
+    count = min(_PIXELS, max(30, int((2 * _MOST_ENTRIES / states) ** 0.5)))
+    x, y = np.meshgrid(*[(np.arange(count) + 0.5) / count] * 2)
+    weights = np.stack([1 - x - y / 2, x - y / 2, y], axis=-1)
+    touching = weights.min(axis=-1) > -1 / count
+    weights = np.maximum(weights[touching], _INSIDE)
+    return weights / weights.sum(axis=1, keepdims=True), touching
+
+
+def over_triangle(field: Field, view: Slice) -> tuple[Floats, Mask]:
+    """An image of the field and which of its pixels count. Nothing is interpolated, so a jump stays one."""
+    weights, touching = triangle_pixels(len(view.states))
+    image = np.full(touching.shape, np.nan)
+    image[touching] = field(view.beliefs(weights))
+    return image, touching
+
+
+def along_segment(field: Field, view: Slice, regions: Partition | None) -> list[tuple[Floats, Floats]]:
+    """For each region in turn, weights on the second end and the field's values there."""
+    spans = [(0.0, 1.0)] if regions is None else [tuple(cell.outline[:, 1]) for cell in regions.cells]
+    margin = _INSIDE if regions is None or regions.exact else 0.25 / _LINE_POINTS
+    pieces = []
+    for first, last in spans:
+        inset = min(margin, (last - first) / 2)
+        pieces.append(np.linspace(first + inset, last - inset, 2 + int((last - first) * _LINE_POINTS)))
+    along = np.concatenate(pieces)
+    values = field(view.beliefs(np.column_stack([1 - along, along])))
+    return list(zip(pieces, np.split(values, np.cumsum([len(piece) for piece in pieces])[:-1]), strict=True))
+
+
+def _usual_figure(model: Model, result: Result, within: int | None) -> tuple[Reader, str]:
+    analysis, step = result._analysis, model.step_name or "step"
+    if isinstance(result, Passage):
+        target = _target_words(model, analysis.target)
+        if within is None:
+            return lambda over: over.mean, f"Mean time to {target} ({_plural(step)})"
+        steps = as_count(within, "within")
+        period = f"{steps:,} {step if steps == 1 else _plural(step)}"
+        return lambda over: over.within(steps), f"Probability of {target} within {period}"
+    if within is not None:
+        raise InputError("within needs a result of first_passage")
+    if isinstance(result, Race):
+        first, second = (_target_words(model, target) for target in (analysis.target, analysis.before))
+        return lambda over: over.probability, f"Probability of {first} before {second}"
+    if isinstance(result, TotalCost):
+        label = f"Mean {'discounted' if analysis.discount < 1 else 'total'} {model.values}"
+        if analysis.horizon is not None:
+            label += f" over {analysis.horizon:,} {step if analysis.horizon == 1 else _plural(step)}"
+        if analysis.until is not None:
+            label += f" until {_target_words(model, analysis.until)}"
+        return lambda over: over.mean, label
+    assert isinstance(result, Marginals)
+    when = f"in {step} {analysis.steps:,}" if hasattr(analysis, "steps") else f"per {step} in the long run"
+    return lambda over: over.per_step, f"Mean {model.values} {when}"
+
+
+def _plural(step: str) -> str:
+    return step if step.endswith("s") else step + "s"
+
+
+def _target_words(model: Model, target: Target) -> str:
+    if isinstance(target, str) and target in model.labels.state_sets:
+        return f"“{target}”"
+    kind, chosen = model.labels.resolve(target)
+    names = [getattr(model, kind)[index] for index in np.flatnonzero(chosen).tolist()]
+    if not 1 <= len(names) <= 2:
+        return f"any of {len(names):,} {kind}"
+    return " or ".join(f"“{name}”" for name in names)
