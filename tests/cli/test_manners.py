@@ -49,7 +49,7 @@ MODEL = "example:component"
     ],
 )
 def test_bad_input_is_caught_before_solving(shell, monkeypatch, line, message):
-    monkeypatch.setattr("policycast.cli.pipeline.solve", lambda *_, **__: pytest.fail("it began to solve"))
+    monkeypatch.setattr("policycast.studies.stages.solve", lambda *_, **__: pytest.fail("it began to solve"))
     outcome = shell(f"{line} --json")
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
@@ -92,6 +92,7 @@ def test_compiling_is_announced_once(capsys):
     assert capsys.readouterr().err.count("Compiling") == 1
 
 
+@pytest.mark.slow
 def test_help_loads_nothing_heavy():
     code = "import sys; from policycast.cli import main; main(['run', '--help']); print(sorted(sys.modules))"
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
@@ -99,6 +100,7 @@ def test_help_loads_nothing_heavy():
     assert not [name for name in ("numpy", "numba", "scipy", "cvxpy") if f"'{name}'" in printed]
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_the_bounds_and_ctrl_c_keeps_the_policy(cases, tmp_path):
     pty = pytest.importorskip("pty")
     screen, terminal = pty.openpty()

@@ -5,25 +5,14 @@ from dataclasses import asdict
 
 from policycast.cli.output import Document
 from policycast.studies import Comparison, Summary
-from policycast.studies.summary import Question, certified_figures
+from policycast.studies.analysis import figures as figures
+from policycast.studies.analysis import heading as heading
+from policycast.studies.summary import certified_figures
 from policycast.validation import Simulation
 from policycast.validation.certified import Certificate
 from policycast_solvers.solution import Interval
 
 _WITHOUT_ERROR = ("std",)
-
-
-def heading(values: str, question: Question) -> Document:
-    return {"values": values, "question": dict(vars(question))}
-
-
-def figures(summary: Summary) -> Document:
-    """A figure without an answer is null, and `missing` says why."""
-    document: Document = {"value": dict(summary.value), "passage": dict(summary.passage)}
-    for name in summary.missing:
-        group, figure = name.split(".")
-        document[group][figure] = None
-    return {name: group or None for name, group in document.items()} | {"missing": dict(summary.missing)}
 
 
 def method(summary: Summary) -> Document:

@@ -1,5 +1,6 @@
 """One question put to a model at every combination of some parameters."""
 
 from policycast.studies.sweeps.results import Sweep, SweepPoint
+from policycast.studies.sweeps.sweeping import sweep
 
-__all__ = ["Sweep", "SweepPoint"]
+__all__ = ["Sweep", "SweepPoint", "sweep"]

@@ -1,0 +1,108 @@
+"""The combinations of a sweep, and the model at each."""
+
+import inspect
+import math
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from policycast.formats.described.parameters import check_settable
+from policycast.formats.files import FilePath
+from policycast.formats.models import ModelFile, bare_matrix_error, holds_bare_matrix
+from policycast.studies.sweeps.results import value_text
+from policycast_solvers.errors import InputError, TooLargeError
+from policycast_solvers.model import Model
+
+Source: TypeAlias = FilePath | ModelFile | Model | Callable[..., Model]
+Builder: TypeAlias = Callable[[Mapping[str, Any]], Model]
+
+MAX_POINTS = 100_000
+DISCOUNT = "discount"
+
+
+def checked_axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, tuple[Any, ...]]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError("a sweep needs parameters to vary, such as {'error': [0.05, 0.1]}")
+    axes = {}
+    for name, given in vary.items():
+        if isinstance(given, str) or not np.iterable(given):
+            raise InputError(f"{name} needs a list of values, not {given!r}")
+        axes[name] = tuple(item.item() if isinstance(item, np.generic) else item for item in given)
+        if not axes[name]:
+            raise InputError(f"{name} has no values")
+        counts = Counter(item for item in axes[name] if isinstance(item, int | float | str))
+        for item in (item for item, count in counts.items() if count > 1):
+            raise InputError(f"{name} takes the value {value_text(item)} more than once")
+    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise TooLargeError(f"the sweep has {count:,} points; the limit is {MAX_POINTS:,}")
+    return axes
+
+
+def builder(
+    source: Source, varied: Iterable[str], fixed: Mapping[str, Any], discount: float | None
+) -> Builder:
+    """Checks the names once. "discount" is the model's discount, unless the source has such a parameter."""
+    for name in varied:
+        if name in fixed or (name == DISCOUNT and discount is not None):
+            raise InputError(f"{name} is both varied and set")
+    names = [*fixed, *varied]
+    if isinstance(source, str | os.PathLike):
+        if holds_bare_matrix(source):
+            raise bare_matrix_error(source)
+        source = ModelFile(source)
+    if isinstance(source, ModelFile):
+        owns_discount, make = _from_file(source, names)
+    elif isinstance(source, Model):
+        if set(names) != {DISCOUNT}:
+            raise InputError("a built Model has only its discount to vary; give its file, or a function")
+        owns_discount, make = _from_function(lambda: source, names)
+    elif callable(source):
+        owns_discount, make = _from_function(source, names)
+    else:
+        raise InputError(
+            f"expected a model file or a function that builds a model, not {type(source).__name__}"
+        )
+
+    def build(point: Mapping[str, Any]) -> Model:
+        values = {**fixed, **point}
+        replaced = discount if owns_discount else values.pop(DISCOUNT, discount)
+        return make(replaced, values)
+
+    return build
+
+
+_Maker: TypeAlias = Callable[[float | None, dict[str, Any]], Model]
+
+
+def _from_file(file: ModelFile, names: list[str]) -> tuple[bool, _Maker]:
+    description = file.description
+    if description is None:
+        file.parameters({name: 0 for name in names if name != DISCOUNT})  # refuses any
+        return False, file.model
+    owns_discount = any(parameter.name.text == DISCOUNT for parameter in description.parameters)
+    for name in names:
+        if owns_discount or name != DISCOUNT:
+            check_settable(description, name)
+    return owns_discount, file.model
+
+
+def _from_function(function: Callable[..., Model], names: list[str]) -> tuple[bool, _Maker]:
+    signature = inspect.signature(function)
+    owns_discount = DISCOUNT in signature.parameters
+    try:
+        signature.bind(**{name: None for name in names if owns_discount or name != DISCOUNT})
+    except TypeError as error:
+        raise InputError(
+            f"the function cannot be called with {', '.join(map(str, names))}: {error}"
+        ) from None
+
+    def make(discount: float | None, values: dict[str, Any]) -> Model:
+        model = function(**values)
+        if not isinstance(model, Model):
+            raise InputError(f"the function must return a Model, but returned {type(model).__name__}")
+        return model if discount is None else model.with_discount(discount)
+
+    return owns_discount, make

@@ -1,0 +1,87 @@
+"""The one entry to sweeps."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from itertools import product
+from typing import Any, Literal, Unpack
+
+from policycast.formats.files import FilePath
+from policycast.parallel import Task, open_workers
+from policycast.studies.sweeps.measures import Analysing, Options, measuring
+from policycast.studies.sweeps.points import Source, builder, checked_axes
+from policycast.studies.sweeps.results import Sweep
+from policycast.studies.sweeps.running import Run
+from policycast.studies.sweeps.store import Store
+from policycast_solvers.arrays import ArrayInput
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import Target
+from policycast_solvers.model import Model
+
+
+def sweep(
+    model: Source,
+    vary: Mapping[str, Iterable[Any]],
+    target: Target | None = None,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    discount: float | None = None,
+    start: ArrayInput | None = None,
+    measure: Callable[[Model], object] | None = None,
+    cache: FilePath | None = None,
+    jobs: int = -1,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **options: Unpack[Options],
+) -> Sweep:
+    """Solve and analyse a model at every combination of some parameters.
+
+    A point that fails is reported, and costs no other. Ctrl-C returns the points that are done.
+
+    Parameters
+    ----------
+    model
+        A model file, or a function that takes the parameters by name and returns a `Model`.
+        The function runs in this process, and only its models go to the workers.
+    vary
+        The values of each parameter. "discount" varies the discount of any model.
+    target
+        The set whose first passage is timed. By default the model's own, if it has one.
+    parameters, discount, start
+        Replace the model's own at every point.
+    measure
+        Takes the place of the analysis: a function from a model to a number, or a dict of results.
+    cache
+        A folder in which each point is saved as it finishes, and found again if all its inputs are the same.
+    jobs
+        Local worker processes; -1 for all cores. With 1, the points run in this process.
+    scheduler
+        The address of a Dask scheduler, whose workers take the place of local ones.
+    progress
+        Called with the number of points finished and the number in all.
+    options
+        Those of `policycast analyze`: `within`, `before`, `policy`, `graph`, `actions`, `horizon`, `until`,
+        `terminal`, `undiscounted`, `moments`, `curve`, `quantiles`, `path`, `after`, `structure` and
+        `matrices`; and `gap`, `time_limit`, `memory_limit` and `threads`, as `solve` takes them.
+    """
+    began, axes = time.perf_counter(), checked_axes(vary)
+    if measure is not None and (options or target is not None):
+        raise InputError(
+            f"measure takes the place of the analysis, so {next(iter(options), 'target')} is unused"
+        )
+    analysing = Analysing(target, options, restart=start is not None)
+    task = analysing if measure is None else measuring(measure)
+    build = builder(model, axes, parameters or {}, discount)
+
+    def prepare(point: Mapping[str, Any]) -> Task:
+        return task(build(point) if start is None else build(point).with_start(start))
+
+    combinations = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    run = Run(combinations, prepare, None if cache is None else Store(cache), progress)
+    stopped: Literal["finished", "interrupted"] = "finished"
+    with open_workers(jobs, scheduler, analysing.threads) as workers:
+        try:
+            run.complete(workers)
+        except KeyboardInterrupt:
+            stopped = "interrupted"
+    run.warn()
+    return Sweep(axes, run.points, stopped, time.perf_counter() - began)
