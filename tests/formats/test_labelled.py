@@ -51,7 +51,7 @@ def test_labels_are_optional(read, header, labels, names):
         ("1,0\n0,1", (False, False), [[1, 0], [0, 1]]),
         (",1\n,1", (False, False), [[0, 1], [0, 1]]),
         ("0,1\n1,0\n0,1", (False, True), [[1, 0], [0, 1]]),
-        ("1,5,6\n0,7,8", (True, False), [[5, 6], [7, 8]]),
+        ("0,5,6\n1,7,8", (True, False), [[5, 6], [7, 8]]),
         ("from,1,0\n0,5,6\n1,7,8", (True, True), [[5, 6], [7, 8]]),
         (",1,0\n0,5,6", (True, True), [[5, 6]]),
     ],

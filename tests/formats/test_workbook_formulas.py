@@ -5,7 +5,9 @@ import math
 import pytest
 
 from formats_support import refusal, saved
-from policycast.formats.workbook import read_workbook, read_workbook_description
+from policycast.formats.conversion import write_converted
+from policycast.formats.models import ModelFile, read_model
+from policycast.formats.workbook import read_workbook
 from policycast_solvers.errors import PolicycastWarning
 from workbook_support import Saved, patched, pump, workbook
 
@@ -95,8 +97,22 @@ def test_a_parameter_behind_a_saved_value_cannot_be_set(book, formula, notes):
 def test_other_parameters_can_still_be_set(book):
     path = book(Saved("=ROUND(loss,0)", 1500), Costs_D1="check", Costs_D2=Saved("=IF(Parameters!B2,1,0)", 1))
     assert read_workbook(path, parameters={"error": 0.5}).emissions[0][0, 0] == 0.5
+    source, copy = ModelFile(path), path.with_suffix(".toml")
+    options = dict.fromkeys(("new_discount", "new_start", "as_rewards"), False)
     with pytest.warns(PolicycastWarning, match="cell C2: .* will not follow the parameter 'loss'"):
-        read_workbook_description(path)
+        write_converted(source, source.model(), copy, parameters={}, **options)
+
+
+def test_a_component_in_its_own_workbook_keeps_its_parameters_and_their_limits(book, tmp_path):
+    part = book(Saved("=ROUND(loss,0)", 1500))
+    text = """version = 1
+    system = { structure = "series", failure_cost = 0 }
+    components.a = { model = "m.xlsx", down = "failed", set = { error = 0.125 } }"""
+    system = ModelFile(saved(tmp_path, "s.toml", text))
+    assert system.model().emissions[0][0, 0] == 0.875
+    assert part in system.files
+    pinned = saved(tmp_path, "s.toml", text.replace("error", "loss"))
+    assert "cell C2: this formula rests on the parameter 'loss'" in refusal(read_model, pinned)
 
 
 def test_a_parameter_defined_by_a_formula(book):

@@ -13,6 +13,9 @@ _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019\xa0\u202f\u2009])\d
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _BRACKETED = re.compile(r"[$€£¥]?\s*\(\s*[$€£¥]?[\d.,\s]+[$€£¥]?\)")
 _FRACTION = re.compile(r"[-+]?[0-9.]+\s*/\s*[0-9.]+")
+_DATE_OR_RANGE = re.compile(r"\d+[-\u2013]\d+|\d{1,4}([-/])\d{1,2}\1\d{1,4}")
+_DIGITS = re.compile(r"(?<![\w.])\d+(?:[.,]\d+)*")
+_LISTING_FUNCTION = re.compile(r"\b(min|max)\s*\(", re.IGNORECASE)
 _SIGNS = str.maketrans("\N{MINUS SIGN}\uff0d\uff0e\uff0c\uff05", "--.,%")  # and the full-width ones
 _OTHER_MARK = {".": ",", ",": "."}
 _WITH_DECIMAL_MARK = {
@@ -52,6 +55,8 @@ def cell_number(cell: str, mark: str | None = "", *, probability: bool = False) 
     if _BRACKETED.fullmatch(cell):
         raise WordError(f"{quoted(cell)} may be an accountant's negative; write a minus sign or no brackets")
     word = _bare(cell)
+    if mark == "" and _CURRENCY.search(cell):  # money seldom has three decimals
+        mark = None
     if word.endswith("%"):
         number = _plain(word[:-1].rstrip(), mark, probability)
         return None if number is None else float(Decimal(repr(number)).scaleb(-2))
@@ -67,7 +72,7 @@ def cell_value(cell: str, mark: str | None, *, probability: bool = False) -> flo
     number = cell_number(cell, mark, probability=probability)
     # A parameter may be called `inf`, and arithmetic keeps a fraction exact.
     if number is None or not math.isfinite(number) or _FRACTION.fullmatch(cell):
-        return str(cell)
+        return _as_arithmetic(str(cell), mark)
     return number
 
 
@@ -81,6 +86,24 @@ def cell_probability(cell: str) -> float:
 def is_text(cell: str) -> bool:
     """Whether a cell holds something that is no number under any convention."""
     return not _BRACKETED.fullmatch(cell) and cell_number(cell, probability=True) is None
+
+
+def _as_arithmetic(text: str, mark: str | None) -> str:
+    """With decimal points. What would give a number by accident is refused."""
+    if _DATE_OR_RANGE.fullmatch(text):
+        raise WordError(
+            f"{quoted(text)} may be a date or a range; write one number, or arithmetic with spaces round "
+            "its signs"
+        )
+    if mark in ("", "."):
+        return text
+    for word in _DIGITS.findall(text):
+        if _EITHER_WAY.fullmatch(word) or ("," in word and _LISTING_FUNCTION.search(text)):
+            raise WordError(
+                f"the mark in {quoted(word)} may be a decimal one or a separator; in arithmetic, write "
+                "thousands without a mark, never just three decimals, and a space after a separating comma"
+            )
+    return re.sub(r"(?<=\d),(?=\d)", ".", text)
 
 
 def _bare(cell: str) -> str:

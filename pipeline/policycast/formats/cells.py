@@ -4,13 +4,13 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from policycast.formats.files import FilePath, read_text
-from policycast.formats.words import counted, fault, place
-from policycast_solvers.errors import InputError, list_faults
+from policycast.formats.words import PlacedError, counted, fault, place
+from policycast_solvers.errors import InputError
 
 # A comma comes last, as it is the decimal mark of many files that use one of the others.
 _DELIMITERS = "\t;|,"
@@ -73,7 +73,7 @@ class Grid:
             if len(cells) < used or any(cells[width:])
         ]
         if faults:
-            raise InputError(list_faults(faults))
+            raise PlacedError(*faults)
         rows = [Row(line, (cells + [""] * (width - len(cells)))[:width]) for line, cells in rows]
         return replace(self, rows=rows)
 
@@ -123,6 +123,14 @@ def cell_name(line: int, column: int) -> str:
 def folded(label: str) -> str:
     """What is left of a label once letter case, spacing and the encoding of accents are ignored."""
     return " ".join(unicodedata.normalize("NFC", label).casefold().split())
+
+
+def loose_positions(names: Iterable[str]) -> dict[str, int | None]:
+    """The position of each name by its folded spelling, or None where names share one."""
+    loose: dict[str, int | None] = {}
+    for position, name in enumerate(map(folded, names)):
+        loose[name] = None if name in loose else position
+    return loose
 
 
 def _delimiter(lines: list[str]) -> str:

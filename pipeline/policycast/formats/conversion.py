@@ -1,7 +1,7 @@
 """From one model format to another, keeping all that the second can hold and naming the rest."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -39,6 +39,8 @@ def write_converted(
         if new_start:
             description = replace(description, start=_start_row(model))
         write_description(_in_rewards(description) if negating else description, path)
+        for message in dict.fromkeys(_broken_links(description)):
+            _warn(message)
         return []
     write_model(model, path, as_rewards=as_rewards)
     left_out = [
@@ -49,6 +51,17 @@ def write_converted(
     if as_path(path).suffix.lower() == ".pomdp" and model.values == "cost" and not as_rewards:
         _warn(f"{path} holds costs, which SARSOP would maximise; for SARSOP, add --as-rewards")
     return left_out
+
+
+def _broken_links(description: Description) -> Iterator[str]:
+    for parameter in description.parameters:
+        if parameter.pinned_by is not None:
+            yield (
+                f"{parameter.pinned_by}: the formula is taken at its saved value, "
+                f"and will not follow the parameter {parameter.name.text!r}"
+            )
+    for part in description.system.components if description.system else ():
+        yield from _broken_links(part.model)
 
 
 def _with_parameters(description: Description, values: Mapping[str, float]) -> Description:

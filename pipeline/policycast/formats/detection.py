@@ -26,7 +26,8 @@ _BARE_MATRICES = (".csv", ".tsv", ".txt", ".mtx", ".npy")
 _OTHERS = {".json": "JSON", **dict.fromkeys((*POLICY_SUFFIXES, ".pg"), "a policy file")}
 
 _SNIFFED = 1 << 18
-_GZIP, _OLD_OFFICE = b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
+_GZIP = b"\x1f\x8b"
+OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # opens an .xls file, and any workbook with a password
 _BEFORE_TEXT = b"\xef\xbb\xbf\xff\xfe \t\r\n"
 _HEADERS = rb"discount|values|states|actions|observations"
 _CASSANDRA = re.compile(rb"^[ \t]*(%s)[ \t]*:" % _HEADERS, re.MULTILINE)
@@ -47,7 +48,7 @@ def model_format(path: FilePath) -> Format | None:
         return "npz" if first_member.endswith(b".npy") or (suffix == ".npz" and not is_office) else "xlsx"
     if head.startswith(b"MATLAB") and b"MAT-file" in head[:128]:
         return "mat"
-    if head.startswith(_OLD_OFFICE):
+    if head.startswith(OLD_OFFICE):
         return "xlsx"
     if head.startswith(b"\x93NUMPY"):
         return None

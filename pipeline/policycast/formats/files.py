@@ -17,7 +17,6 @@ from policycast_solvers.errors import InputError, PolicycastWarning, TooLargeErr
 FilePath: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 1 << 30
-MODEL_SUFFIXES = (".pomdp", ".mdp")
 POLICY_SUFFIXES = (".alpha", ".policy", ".policyx")
 CONTROLLER_SUFFIXES = (".pg", ".toml", ".json")
 
@@ -112,11 +111,6 @@ def check_writable(path: FilePath) -> None:
         obstacle = error.strerror
     if obstacle:
         raise InputError(f"cannot write {file}: {obstacle}")
-
-
-def check_model_path(path: FilePath) -> str:
-    """The extension of a model file in lower case, refusing any other."""
-    return known_suffix(path, MODEL_SUFFIXES, "model")
 
 
 def check_policy_path(path: FilePath) -> str:

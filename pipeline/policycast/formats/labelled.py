@@ -4,11 +4,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 from policycast.formats.cell_numbers import cell_value, decimal_mark
-from policycast.formats.cells import Grid, folded, read_grid
+from policycast.formats.cells import Grid, folded, loose_positions, read_grid
 from policycast.formats.files import FilePath
 from policycast.formats.vocabulary import Vocabulary
-from policycast.formats.words import WordError, quoted
-from policycast_solvers.errors import InputError, list_faults
+from policycast.formats.words import PlacedError, WordError, quoted
+from policycast_solvers.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,9 @@ def grid_table(
     beside = [(row.cells[0], grid.place(row.line, 0)) for row in lines]
     column_labels = _labels(above[has_labels:], columns, "column", faults) if has_header else None
     row_labels = _labels(beside, rows, "row", faults) if has_labels else None
+    if has_header != has_labels and list(rows) == list(columns):
+        unlabelled = "row" if has_header else "column"
+        _check_order(column_labels or row_labels or (), rows, unlabelled, grid.place(grid.rows[0].line))
     body = replace(
         grid,
         rows=[row._replace(cells=row.cells[has_labels:]) for row in lines],
@@ -87,7 +90,7 @@ def grid_table(
     )
     cells = _values(body, faults, probabilities=probabilities)
     if faults:
-        raise InputError(list_faults(faults))
+        raise PlacedError(*faults)
     return Table(row_labels, column_labels, cells, body, grid.rows[0].line, grid.columns[0])
 
 
@@ -114,10 +117,18 @@ def _values(grid: Grid, faults: list[str], *, probabilities: bool = False) -> li
 
 def respelt(labels: Sequence[str], names: Sequence[str]) -> list[str]:
     """Labels, with each that differs from just one name in case or spacing replaced by that name."""
-    exact, loose = set(names), dict[str, str | None]()
-    for name in exact:
-        loose[folded(name)] = None if folded(name) in loose else name
-    return [str(label) if label in exact else loose.get(folded(label)) or str(label) for label in labels]
+    exact, loose = set(names), loose_positions(names)
+    found = ((label, None if label in exact else loose.get(folded(label))) for label in labels)
+    return [str(label) if at is None else names[at] for label, at in found]
+
+
+def _check_order(labels: Sequence[str], names: Sequence[str], kind: str, place: str) -> None:
+    """For a table from states to states that is labelled on one side only."""
+    if list(labels) != list(names) and set(labels) == set(names):
+        raise InputError(
+            f"{place}: the labels are not in the declared order, so the {kind}s may be in either order; "
+            f"label the {kind}s too"
+        )
 
 
 def _labels(

@@ -9,7 +9,7 @@ from policycast_solvers.errors import InputError, TooLargeError
 MAX_ITEMS = {"states": 5_000_000, "actions": 100_000, "observations": 5_000_000}
 MAX_ROWS = 50_000_000
 MAX_ENTRIES = 30_000_000
-_MOST_MISSING_ROWS = 100_000
+MAX_MISSING_ROWS = 100_000
 
 
 def check_count(keyword: str, size: float) -> None:
@@ -38,5 +38,5 @@ def check_entries(entries: int, what: str) -> None:
 
 def check_filled(rows: int, entries: int, what: str) -> None:
     """Naming millions of missing rows one by one would take long, and help nobody."""
-    if rows - entries > _MOST_MISSING_ROWS:
+    if rows - entries > MAX_MISSING_ROWS:
         raise InputError(f"{what} need {rows:,} rows, but the file gives only {entries:,} probabilities")

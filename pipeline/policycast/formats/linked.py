@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from policycast.formats.bundled import EXAMPLE_PREFIX, example_path
-from policycast.formats.described import Cell, Description, Row, Table, Word, describe
-from policycast.formats.described.faults import PlacedError, fault
+from policycast.formats.described import OTHERS, REST, Cell, Description, Row, Table, Word, describe
+from policycast.formats.described.faults import already_placed, fault
 from policycast.formats.described.nesting import entering
 from policycast.formats.files import as_path
 from policycast.formats.labelled import read_table
@@ -38,13 +38,10 @@ def read_linked_table(
     file: Path, rows: Sequence[str], columns: Sequence[str], parameters: Collection[str], probabilities: bool
 ) -> Table:
     """A CSV file's table. Without labels, it follows the order of `rows` and `columns`."""
-    try:
+    with already_placed():
         table = read_table(
-            file, rows=rows, columns=columns, parameters={*parameters, "rest"}, probabilities=probabilities
+            file, rows=rows, columns=columns, parameters={*parameters, REST}, probabilities=probabilities
         )
-    except InputError as error:
-        count, *listed = str(error).split("\n  ")
-        raise PlacedError(*listed or [count]) from None
     side, top = table.row_labels or rows, table.column_labels or columns
     if table.shape != (len(side), len(top)):
         hint = "; is it transposed?" if table.shape == (len(columns), len(rows)) else ""
@@ -57,7 +54,7 @@ def read_linked_table(
         entries = (
             (heads[at], Cell(value, table.place(index, at) if isinstance(value, str) else where))
             for at, value in enumerate(table.cells[index])
-            if value != 0 or index == 0 or "*" in top  # the first row has every label checked
+            if value != 0 or index == 0 or OTHERS in top  # the first row has every label checked
         )
         return Row(Word(side[index], where), tuple(entries))
 

@@ -10,10 +10,10 @@ from policycast.formats.cells import Grid, Row, read_grid
 from policycast.formats.files import FilePath
 from policycast.formats.labelled import respelt
 from policycast.formats.matrix_file import FileMatrix
-from policycast.formats.words import WordError, as_numbers, counted, is_index, quoted
+from policycast.formats.words import PlacedError, WordError, as_numbers, counted, is_index, quoted
 from policycast_solvers.arrays import Floats
 from policycast_solvers.distributions import ROW_SUM_TOLERANCE
-from policycast_solvers.errors import InputError, list_faults
+from policycast_solvers.errors import InputError
 from policycast_solvers.labels import suggest
 
 
@@ -131,5 +131,5 @@ def _numbers(grid: Grid, rows: list[Row], skipped: int) -> Floats:
         except WordError as error:
             faults.append(f"{grid.place(line)}: {error}")
     if faults:
-        raise InputError(list_faults(faults))
+        raise PlacedError(*faults)
     return np.array(numbers)

@@ -3,11 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from policycast.formats.limits import MAX_MISSING_ROWS
 from policycast.formats.words import counted
 from policycast_solvers.arrays import ArrayInput
 from policycast_solvers.errors import InputError
-
-_MOST_EMPTY_ROWS = 100_000
 
 
 class FileMatrix(NamedTuple):
@@ -23,7 +22,7 @@ def check_shape(where: str, shape: tuple[int, ...], entries: int) -> None:
     """Refuse a shape that is no transition matrix, or that so few entries cannot fill."""
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise InputError(f"{where}: a transition matrix must be square, but this has shape {shape}")
-    if shape[0] - entries > _MOST_EMPTY_ROWS:
+    if shape[0] - entries > MAX_MISSING_ROWS:
         raise InputError(
             f"{where}: {shape[0]:,} rows cannot all sum to 1 with only {counted(entries, 'number')}"
         )

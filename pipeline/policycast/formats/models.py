@@ -100,8 +100,6 @@ class ModelFile:
         return {}
 
     def model(self, discount: float | None = None, parameters: Mapping[str, float] | None = None) -> Model:
-        if self.format == "xlsx":  # its reader knows which parameters a formula would not follow
-            return formats.workbook.read_workbook(self.path, discount=discount, parameters=parameters)
         if self.description is not None:
             return described.build(self.description, parameters, discount)
         self.parameters(parameters)

@@ -9,18 +9,9 @@ from policycast.formats.cells import Grid, folded
 from policycast.formats.words import is_index
 
 NOTE_COLUMNS = (
-    "note",
-    "notes",
-    "comment",
-    "comments",
-    "remark",
-    "remarks",
-    "description",
-    "source",
-    "unit",
-    "units",
+    *("note", "notes", "comment", "comments", "remark", "remarks", "description", "source", "unit", "units"),
+    *("total", "sum", "check"),
 )
-
 _IDENTIFIER = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _TWO_WORDS = re.compile(r"\w\s+\w|:")
 _OPERATOR = re.compile(r"[+*/^]|\s-|-\s|^-|^\d+-[^\W\d]")

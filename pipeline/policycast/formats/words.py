@@ -9,7 +9,7 @@ import numpy as np
 
 from policycast.formats.files import FilePath
 from policycast_solvers.arrays import Floats
-from policycast_solvers.errors import InputError
+from policycast_solvers.errors import InputError, list_faults
 from policycast_solvers.model import Model
 
 _COMMENT = re.compile(r"#[^\n]*")
@@ -22,6 +22,17 @@ class WordError(InputError):
     def __init__(self, message: str, offset: int = 0) -> None:
         super().__init__(message)
         self.offset = offset
+
+
+class PlacedError(InputError):
+    """Faults that already name their places, kept apart so that they can join a longer list."""
+
+    @property
+    def messages(self) -> tuple[str, ...]:
+        return self.args
+
+    def __str__(self) -> str:
+        return list_faults(self.messages)
 
 
 def place(path: FilePath, line: int) -> str:
@@ -85,11 +96,18 @@ def as_number(word: str, offset: int = 0) -> float:
     raise WordError(f"expected a number, but found {quoted(word)}{hint}", offset)
 
 
-def as_numbers(words: Sequence[str]) -> Floats:
-    """The values of many words."""
+def plain_numbers(words: Sequence[str]) -> Floats | None:
+    """The values of many words, quickly, or None unless all are spelt as programs write them."""
     if "_" not in "".join(words):
         with suppress(ValueError):
             return np.fromiter(map(float, words), np.float64, len(words))
+    return None
+
+
+def as_numbers(words: Sequence[str]) -> Floats:
+    """The values of many words."""
+    if (numbers := plain_numbers(words)) is not None:
+        return numbers
     return np.array([as_number(word, offset) for offset, word in enumerate(words)])
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from policycast.formats.cell_numbers import cell_number
-from policycast.formats.words import WordError, as_number, quoted
+from policycast.formats.words import WordError, as_number, plain_numbers, quoted
 from policycast_solvers.arrays import Floats
 
 
@@ -51,12 +51,8 @@ class Numbers:
         return False
 
     def _plain(self, words: Sequence[str]) -> Floats | None:
-        if not self.commas and "_" not in "".join(words):
-            with suppress(ValueError):
-                numbers = np.fromiter(map(float, words), np.float64, len(words))
-                if self.probability or np.isfinite(numbers).all():
-                    return numbers
-        return None
+        numbers = None if self.commas else plain_numbers(words)
+        return numbers if numbers is None or self.probability or np.isfinite(numbers).all() else None
 
     def _spelt(self, word: str, offset: int) -> float:
         # The format's own mark is the point, so nothing makes `1.234` a thousand: it can only be in doubt.

@@ -1,11 +1,12 @@
 """Finds the states, actions and observations that a description's labels mean."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from policycast.formats.cells import folded
+from policycast.formats.cells import folded, loose_positions
 from policycast.formats.described.faults import Faults, fault
 from policycast.formats.described.parts import OTHERS, Group, Word
 from policycast.formats.words import quoted
@@ -38,6 +39,8 @@ class Axis:
     def find(self, word: Word, also_known: Iterable[str] = ()) -> int:
         if (position := self.lookup(word.text)) is None:
             hint = suggest(word.text, [*self.names, *also_known], self.kind)
+            if len(self) == 1 and word.text in re.split(r"\s*[,;\s]\s*", self.names[0]):
+                hint = f"{quoted(self.names[0])} is declared as one name, so list each name on its own"
             raise fault(word.place, f"unknown {self.kind} {quoted(word.text)}; {hint}")
         return position
 
@@ -82,7 +85,4 @@ class Axis:
 
     @cached_property
     def _loose(self) -> dict[str, int | None]:
-        loose: dict[str, int | None] = {}
-        for position, name in enumerate(map(folded, self.names)):
-            loose[name] = None if name in loose else position
-        return loose
+        return loose_positions(self.names)

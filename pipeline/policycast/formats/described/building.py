@@ -11,6 +11,7 @@ import numpy as np
 from policycast.formats.described.axes import Axis
 from policycast.formats.described.charges import cost_rule
 from policycast.formats.described.faults import Faults, FollowOnError, fault
+from policycast.formats.described.garbage import collection_paused
 from policycast.formats.described.parameters import Scope, check_settable, checked_settings
 from policycast.formats.described.parts import Component, Description, System, Word
 from policycast.formats.described.probabilities import Probabilities
@@ -22,6 +23,7 @@ from policycast_solvers.labels import Labels, named_sets
 from policycast_solvers.model import Model, checked_discount
 
 
+@collection_paused()
 def build(
     description: Description, parameters: Mapping[str, float] | None = None, discount: float | None = None
 ) -> Model:

@@ -4,21 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from policycast.formats.described.parts import Place
-from policycast_solvers.errors import InputError, list_faults
+from policycast.formats.words import PlacedError
+from policycast_solvers.errors import InputError
 
 # Each costs a search for its line and for similar names, and nobody reads more.
 _MOST_FAULTS = 50
-
-
-class PlacedError(InputError):
-    """Faults that already name their places."""
-
-    @property
-    def messages(self) -> tuple[str, ...]:
-        return self.args
-
-    def __str__(self) -> str:
-        return list_faults(self.messages)
 
 
 class FollowOnError(InputError):
@@ -27,6 +17,17 @@ class FollowOnError(InputError):
 
 def fault(place: Place, message: str) -> PlacedError:
     return PlacedError(f"{place}: {message}" if str(place) else message)
+
+
+@contextmanager
+def already_placed() -> Iterator[None]:
+    """Surrounds a reader whose errors all name their own places."""
+    try:
+        yield
+    except PlacedError:
+        raise
+    except InputError as error:
+        raise PlacedError(str(error)) from None
 
 
 class Faults:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from numbers import Real
 
 from policycast.formats.described.arithmetic import NAME, evaluate, exact
-from policycast.formats.described.faults import Faults, FollowOnError
+from policycast.formats.described.faults import Faults, FollowOnError, fault
 from policycast.formats.described.parts import REST, Cell, Description, Parameter
 from policycast.formats.words import quoted
 from policycast_solvers.errors import InputError
@@ -120,9 +120,15 @@ class Scope:
 
 
 def check_settable(description: Description, name: str) -> None:
-    names = [parameter.name.text for parameter in description.parameters]
-    if name not in names:
-        raise InputError(_unknown(str(name), names))
+    defined = {parameter.name.text: parameter for parameter in description.parameters}
+    if name not in defined:
+        raise InputError(_unknown(str(name), [*defined]))
+    if (place := defined[name].pinned_by) is not None:
+        raise fault(
+            place,
+            f"this formula rests on the parameter {name!r}, but only a spreadsheet program can "
+            "work it out again; change the parameter in the workbook, or write the cell as plain arithmetic",
+        )
 
 
 def checked_settings(description: Description, given: Mapping[str, float] | None) -> dict[str, Fraction]:
@@ -134,7 +140,7 @@ def checked_settings(description: Description, given: Mapping[str, float] | None
     for name, value in (given or {}).items():
         with faults.noting(description.place):
             check_settable(description, name)
-            if not (isinstance(value, Real) and -1e308 < value < 1e308):
+            if isinstance(value, bool) or not (isinstance(value, Real) and -1e308 < value < 1e308):
                 raise InputError(f"{name} must be a finite number, not {value!r}")
             settings[name] = exact(float(value))
     faults.finish()

@@ -79,6 +79,7 @@ class Parameter(NamedTuple):
     min: Cell | None = None
     max: Cell | None = None
     note: str | None = None
+    pinned_by: Place | None = None  # a formula that rests on it, of which only the saved value is known
 
 
 class Component(NamedTuple):

@@ -1,5 +1,6 @@
 """From labelled tables to matrices of probabilities."""
 
+import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -155,7 +156,18 @@ class Probabilities:
         by_name = set(namesakes) == set(range(len(states)))
         return one_hot(np.array(namesakes) if by_name else np.arange(len(states)), len(states))
 
+    def _plain_row(self, row: Row) -> tuple[Ints, Floats] | None:
+        """The quick way, for finite numbers under exact names, which is all that large files hold."""
+        positions = self.columns.names.positions
+        columns = [positions.get(column.text) for column, _ in row.entries]
+        values = [cell.value for _, cell in row.entries if not isinstance(cell.value, str)]
+        if None in columns or not len(set(columns)) == len(values) == len(columns):
+            return None
+        return (np.array(columns, np.int64), np.array(values, float)) if math.isfinite(sum(values)) else None
+
     def _row(self, row: Row) -> tuple[Ints, Floats]:
+        if plain := self._plain_row(row):
+            return plain
         owners = self.columns.assign([column for column, _ in row.entries])
         cells = [cell for _, cell in row.entries]
         numbers = np.array([0 if _is_rest(cell) else self.scope.number(cell) for cell in cells], dtype=float)

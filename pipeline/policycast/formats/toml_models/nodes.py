@@ -6,11 +6,11 @@ from functools import cached_property
 from pathlib import Path
 
 from policycast.formats.described import Cell, Word
-from policycast.formats.described.faults import Faults, PlacedError, fault
+from policycast.formats.described.faults import Faults, fault
 from policycast.formats.documents import parse_document, unexpected
 from policycast.formats.files import read_text
 from policycast.formats.toml_models.lines import Keys, key_lines
-from policycast.formats.words import counted, place, quoted
+from policycast.formats.words import PlacedError, counted, place, quoted
 from policycast_solvers.labels import suggest
 
 

@@ -1,8 +1,6 @@
 """Reads a TOML model file into a description."""
 
-import gc
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
@@ -18,6 +16,7 @@ from policycast.formats.described import (
     build,
 )
 from policycast.formats.described.faults import Faults, FollowOnError, fault
+from policycast.formats.described.garbage import collection_paused
 from policycast.formats.described.nesting import count_copy, entering
 from policycast.formats.described.probabilities import same_as
 from policycast.formats.files import FilePath, as_path
@@ -56,25 +55,13 @@ def read_toml_model(
 def read_toml_description(path: FilePath) -> Description:
     """Read a TOML model and the files it points to, leaving its arithmetic undone."""
     file = as_path(path)
-    with entering(file, file), _collection_paused():
+    with entering(file, file), collection_paused():
         root = Source(file).root()
         _check_version(root)
         reader = _Reader(Faults(), [file])
         description = reader.model(root, frozenset())
     reader.faults.finish()
     return replace(description, files=tuple(dict.fromkeys(reader.files)))
-
-
-@contextmanager
-def _collection_paused() -> Iterator[None]:
-    """Searching millions of new cells for cycles, again and again, would take longer than reading them."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _check_version(root: Node) -> None:

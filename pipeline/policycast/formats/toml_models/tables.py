@@ -81,9 +81,13 @@ class Tables:
             if not axes:
                 yield Charge(node.cell(), **labels)
             elif len(axes) == 2 and isinstance(node.value, str):
-                for label, entries in self._from_file(node, axes[0], axes[1]).rows:
+                rows = self._from_file(node, axes[0], axes[1]).rows
+                side = {folded(row.label.text) for row in rows}
+                fits = [len(side.intersection(map(folded, self.names[axis]))) for axis in axes]
+                down, across = axes[::-1] if fits[1] and not fits[0] else axes
+                for label, entries in rows:
                     for column, cell in entries:
-                        yield Charge(cell, **labels, **{axes[0]: label, axes[1]: column})
+                        yield Charge(cell, **labels, **{down: label, across: column})
             else:
                 for label, inner in node.labelled(self.names[axes[0]], axes[0].removeprefix("next_")):
                     yield from self._amounts(inner, axes[1:], {**labels, axes[0]: label})

@@ -10,6 +10,7 @@ from typing import IO, NoReturn
 from xml.etree.ElementTree import Element, ParseError, iterparse
 from xml.parsers import expat
 
+from policycast.formats.detection import OLD_OFFICE
 from policycast.formats.files import FilePath, read_bytes
 from policycast_solvers.errors import InputError, PolicycastError, TooLargeError
 
@@ -18,7 +19,6 @@ MOST_UNPACKED_BYTES = 200_000_000
 _MOST_EXPANSION = 100
 _SMALL_BYTES = 5_000_000
 _MOST_NESTING = 100
-_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 _SAVE_AS = "save it as an Excel workbook (.xlsx)"
 
@@ -123,7 +123,7 @@ def room_for(packed: int) -> int:
 def _what_else(data: bytes) -> str:
     if not data:
         return "is empty"
-    if not data.startswith(_COMPOUND_FILE):
+    if not data.startswith(OLD_OFFICE):
         return f"is no workbook, whatever its name says; open it in a spreadsheet program and {_SAVE_AS}"
     if _ENCRYPTED in data:
         return "is protected by a password; save a copy without one"

@@ -1,8 +1,10 @@
 """Finds the sheets of each model in a workbook, and the cells of all its parameters."""
 
+from dataclasses import replace
 from functools import cached_property
 
 from policycast.formats.cells import folded
+from policycast.formats.described import Description
 from policycast.formats.described.faults import Faults
 from policycast.formats.files import FilePath, as_path
 from policycast.formats.workbook import spelling as sheets
@@ -31,6 +33,10 @@ class Contents:
             key = keys[name] if keys[name][0] in prefixes else ("", keyword(name))
             if self.names.setdefault(key, name) != name:
                 self.faults.add(path, f"the sheets {self.names[key]!r} and {name!r} have the same name")
+        for plural in map(keyword, (sheets.TRANSITIONS, sheets.EMISSIONS, sheets.COSTS, sheets.REWARDS)):
+            for prefix in ("", *prefixes):
+                if singular := self.names.get((prefix, plural.removesuffix("s"))):
+                    self.names.setdefault((prefix, plural), singular)
 
     def page(self, prefix: str, kind: str) -> Page | None:
         """None for a sheet that is missing or empty."""
@@ -41,9 +47,12 @@ class Contents:
             self._pages[name] = Page(self.book.sheet(name), self.shown, self.faults, self.number_faults)
         return self._pages[name] if self._pages[name].grid.rows else None
 
-    def pinned_in(self, prefix: str) -> dict[str, str]:
+    def with_pins(self, prefix: str, description: Description) -> Description:
+        """Mark the parameters of one model that a saved value rests on. All its cells must have been read."""
         cells = self.parameter_cells.items()
-        return {name: self.pinned[at] for at, (owner, name) in cells if owner == prefix and at in self.pinned}
+        pins = {name: self.pinned.get(at) for at, (owner, name) in cells if owner == prefix}
+        marked = (one._replace(pinned_by=pins.get(one.name.text)) for one in description.parameters)
+        return replace(description, parameters=tuple(marked))
 
     @cached_property
     def parameter_cells(self) -> dict[Address, tuple[str, str]]:
@@ -57,10 +66,3 @@ class Contents:
                         place = page.place(row.line, records.keys["value"])
                         cells[page.sheet, place.position] = prefix, name.text
         return cells
-
-
-def cannot_set(name: str, place: str) -> str:
-    return (
-        f"{place}: this formula rests on the parameter {name!r}, but only a spreadsheet program can "
-        "work it out again; change the parameter in the workbook, or write the cell as plain arithmetic"
-    )

@@ -26,6 +26,12 @@ _HIDDEN_REFERENCES = re.compile(r"\b(INDIRECT|OFFSET|ANCHORARRAY)\(|^:", re.IGNO
 _shifted: Callable[[str, int, int], str] = Translator.translate_range
 
 
+class Translated(str):
+    """The arithmetic made from a formula, whose marks are ours whatever the sheet's are."""
+
+    __slots__ = ()
+
+
 class _UnresolvedError(Exception):
     """Another formula must be worked out first."""
 
@@ -61,7 +67,7 @@ class Calculator:
                 else:
                     self._results[address] = self._saved(address)  # a circular reference
         result = self._results[sheet, position]
-        return result.text if isinstance(result, Arithmetic) else result
+        return Translated(result.text) if isinstance(result, Arithmetic) else result
 
     def pin(self, sheet: Sheet, position: Position) -> None:
         """Note that a cell is used as it was saved."""

@@ -25,7 +25,7 @@ from policycast.formats.files import as_path
 from policycast.formats.linked import linked_file, read_component
 from policycast.formats.words import quoted
 from policycast.formats.workbook import spelling as sheets
-from policycast.formats.workbook.contents import Contents, cannot_set
+from policycast.formats.workbook.contents import Contents
 from policycast.formats.workbook.formulas import Calculator
 from policycast.formats.workbook.page import Page
 from policycast.formats.workbook.plain_tables import Declared
@@ -92,7 +92,7 @@ class ModelSheets:
             with self.faults.noting(page.sheet.source):
                 defined = tuple(parameters(*parameter_rows(page)))
         values, amounts = self._charges(declared, needed=not system)
-        return Description(
+        description = Description(
             place=settings.page.sheet.source if self.prefix else str(self.contents.book.path),
             title=settings.text("title"),
             step_name=settings.text("step_name"),
@@ -112,6 +112,7 @@ class ModelSheets:
             charges=amounts,
             allowed=self._groups(sheets.ALLOWED, "action", declared.states, declared.actions),
         )
+        return self.contents.with_pins(self.prefix, description)
 
     def _groups(self, kind: str, heading: str, *names: Sequence[str]) -> tuple[Group, ...]:
         for page in self.pages(kind):
@@ -202,10 +203,6 @@ class ModelSheets:
             for at in records.others
             if row.cells[at]
         )
-        pinned = self.contents.pinned_in(folded(source.text))
-        for parameter, _ in settings:
-            if parameter.text in pinned:
-                self.faults.add("", cannot_set(parameter.text, pinned[parameter.text]))
         down, idle = (
             members(page, cells, [word.text for word in names]) if cells else None
             for key, names in (("down", model.states), ("idle", model.actions))

@@ -17,7 +17,7 @@ from policycast.formats.described import Cell, Word
 from policycast.formats.described.faults import Faults
 from policycast.formats.words import WordError, quoted
 from policycast.formats.workbook.book import ErrorValue, Position, Sheet, Value
-from policycast.formats.workbook.formulas import Calculator
+from policycast.formats.workbook.formulas import Calculator, Translated
 from policycast.formats.workbook.spelling import COMMENT, could_become, unprotected
 from policycast_solvers.errors import PolicycastWarning, TooLargeError
 
@@ -99,7 +99,7 @@ class Page:
         """A number, or arithmetic."""
         place = self.place(line, at)
         value = self._calculator.content(*place)
-        if isinstance(value, float):
+        if isinstance(value, float | Translated):
             return Cell(value, place)
         if isinstance(value, str | None):
             try:

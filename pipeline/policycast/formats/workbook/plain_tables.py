@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 
 from policycast.formats.cells import Row as SheetRow
 from policycast.formats.described import Row, Word
-from policycast.formats.described.faults import PlacedError, fault
+from policycast.formats.described.faults import already_placed, fault
 from policycast.formats.labelled import grid_table
 from policycast.formats.words import counted
 from policycast.formats.workbook.page import Page
-from policycast_solvers.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ def plain_rows(
     probabilities: bool,
 ) -> list[Row]:
     """A table as a CSV file would hold it. Without labels it is in the declared order."""
-    try:
+    with already_placed():
         table = grid_table(
             replace(page.grid, rows=list(lines)),
             rows=rows,
@@ -41,8 +40,6 @@ def plain_rows(
             parameters=declared.parameters,
             probabilities=probabilities,
         )
-    except InputError as error:
-        raise PlacedError(str(error)) from None
     height, width = table.shape
     if (not table.row_labels and height != len(rows)) or (not table.column_labels and width != len(columns)):
         wanted = f"{counted(len(rows), 'row')} and {counted(len(columns), 'column')} of numbers"

@@ -5,12 +5,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from policycast.formats.described import Description, build
-from policycast.formats.described.faults import PlacedError
+from policycast.formats.described.garbage import collection_paused
 from policycast.formats.described.nesting import entering
 from policycast.formats.files import FilePath
+from policycast.formats.words import PlacedError
 from policycast.formats.workbook import spelling as sheets
 from policycast.formats.workbook.book import Book
-from policycast.formats.workbook.contents import Contents, cannot_set
+from policycast.formats.workbook.contents import Contents
 from policycast.formats.workbook.model_sheets import ModelSheets
 from policycast.formats.workbook.spelling import keyword
 from policycast_solvers.errors import InputError, PolicycastWarning
@@ -22,22 +23,7 @@ def read_workbook(
     path: FilePath, *, discount: float | None = None, parameters: Mapping[str, float] | None = None
 ) -> Model:
     """Read a model from an `.xlsx` or `.xlsm` workbook. `discount` and `parameters` replace its own."""
-    description, pinned = _read(path)
-    for name in parameters if isinstance(parameters, Mapping) else ():
-        if name in pinned:
-            raise InputError(cannot_set(name, pinned[name]))
-    return build(description, parameters, discount)
-
-
-def read_workbook_description(path: FilePath) -> Description:
-    """The model with its parameters and arithmetic still in place."""
-    description, pinned = _read(path)
-    for name, place in pinned.items():
-        message = (
-            f"{place}: the formula is taken at its saved value, and will not follow the parameter {name!r}"
-        )
-        warnings.warn(message, PolicycastWarning, stacklevel=2)
-    return description
+    return build(read_workbook_description(path), parameters, discount)
 
 
 def holds_model(path: FilePath) -> bool:
@@ -52,8 +38,9 @@ def holds_model(path: FilePath) -> bool:
     )
 
 
-def _read(path: FilePath) -> tuple[Description, dict[str, str]]:
-    """The description, and for each parameter that cannot be set the cell that prevents it."""
+@collection_paused()
+def read_workbook_description(path: FilePath) -> Description:
+    """The model with its parameters and arithmetic still in place."""
     contents = Contents(path)
     if ("", keyword(sheets.MODEL)) not in contents.names:
         found = ", ".join(map(repr, contents.book.sheet_names[:12]))
@@ -72,9 +59,9 @@ def _read(path: FilePath) -> tuple[Description, dict[str, str]]:
                 f"{path}: the sheet {name!r} is no part of the model, and was not read; "
                 f"{suggest(name, sheets.SHEETS, 'sheet')} (a name that starts with '#' marks notes)",
                 PolicycastWarning,
-                stacklevel=3,
+                stacklevel=2,
             )
-    return replace(description, files=tuple(contents.files)), contents.pinned_in("")
+    return replace(description, files=tuple(contents.files))
 
 
 def _all_faults(contents: Contents, description: Description) -> list[str]:

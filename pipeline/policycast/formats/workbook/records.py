@@ -10,7 +10,7 @@ from policycast.formats.described import Word
 from policycast.formats.vocabulary import NOTE_COLUMNS
 from policycast.formats.words import quoted
 from policycast.formats.workbook.page import Page
-from policycast.formats.workbook.spelling import CHECK_COLUMNS, COMMENT, keyword
+from policycast.formats.workbook.spelling import COMMENT, keyword
 from policycast_solvers.labels import suggest
 
 AS_COMMENT = f"to keep it as a note, start it with {COMMENT!r}"
@@ -79,6 +79,8 @@ class Records:
         for at in self.others:
             heading = self.header.cells[at]
             problem = f"unknown column {quoted(heading)}; {suggest(heading, known, 'column')}"
+            if keyword(heading) in known:
+                problem = f"there is a second column {quoted(heading)}; a sheet holds one table"
             self.page.faults.add(self.page.place(self.header.line, at), problem)
 
     def _sort_columns(self, words: Mapping[str, str], names: set[str]) -> None:
@@ -95,7 +97,7 @@ class Records:
                 and (is_list or folded(cell) not in names or keyword(cell) in ("action", "state"))
             ):
                 self.keys[key] = at
-            elif folded(cell) in names or keyword(cell) not in (*NOTE_COLUMNS, *CHECK_COLUMNS):
+            elif folded(cell) in names or keyword(cell) not in NOTE_COLUMNS:
                 self.others.append(at)
         for at in unheaded:
             stray = (row for row in self.rows if row.cells[at])

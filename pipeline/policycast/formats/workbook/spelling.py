@@ -18,7 +18,6 @@ COMMENT = "# "
 NONE = "(none)"  # a list with nothing in it
 
 _NOTES_SHEET = re.compile(r"\s*(#|(guide|notes?|read ?me|about|sources?|references?)\b)", re.IGNORECASE)
-CHECK_COLUMNS = ("total", "sum", "check")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 

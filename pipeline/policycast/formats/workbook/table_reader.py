@@ -12,6 +12,7 @@ from policycast.formats.words import quoted
 from policycast.formats.workbook.page import Page
 from policycast.formats.workbook.plain_tables import Declared, plain_rows
 from policycast.formats.workbook.records import AS_COMMENT, Records, check_titles
+from policycast.formats.workbook.spelling import COMMENT
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import suggest
 
@@ -135,12 +136,17 @@ def charges(page: Page, declared: Declared, values: str) -> Iterator[Charge]:
         raise fault(page.grid.place(records.header.line), f"the header needs a column {values!r}")
     names = declared.actions, declared.states, declared.states, declared.observations
     known = set(map(folded, (*declared.actions, *declared.states, *declared.sets)))
+    # Where a name is a star, only an empty cell can say "any".
+    above, has_star = None, any(OTHERS in among for among in names)
     for row in records.rows:
         if not records.has(row, "amount"):
             if not records.is_note(row, known):
                 records.refuse(row, f"the {values} is missing; {AS_COMMENT}")
             continue
         labels = [records.word(row, axis, among) for axis, among in zip(AXES, names, strict=True)]
+        if not has_star:
+            _check_blanks(records, row, above)
+        above = row
         yield Charge(
             page.cell(row.line, records.keys["amount"]),
             *(
@@ -148,6 +154,21 @@ def charges(page: Page, declared: Declared, values: str) -> Iterator[Charge]:
                 for word, among in zip(labels, names, strict=True)
             ),
         )
+
+
+def _check_blanks(records: Records, row: SheetRow, above: SheetRow | None) -> None:
+    """An empty label fits anything, but people also leave one empty for a total, or to repeat the last."""
+    axes = sorted(records.keys.keys() & set(AXES), key=records.keys.__getitem__)
+    if not axes or records.has(row, axes[0]):
+        return
+    first, named = records.keys[axes[0]], [records.keys[axis] for axis in axes if records.has(row, axis)]
+    if not named:
+        problem = f"this amount has no label; write {OTHERS!r} beside it if every step pays it"
+        records.refuse(row, f"{problem}, and if it is a total, start the row with {COMMENT!r}")
+    elif above and all(above.cells[at] not in ("", OTHERS) for at in (first, *named)):
+        kind = axes[0].replace("_", " ")
+        problem = f"the empty {kind} may mean the one above, or any; write its name, or {OTHERS!r}"
+        records.page.faults.add(records.page.place(row.line, first), problem)
 
 
 def _tabled_charges(page: Page, declared: Declared, values: str, records: Records | None) -> Iterator[Charge]:

@@ -7,6 +7,7 @@ from itertools import count, zip_longest
 
 from policycast.formats.described import (
     AXES,
+    OTHERS,
     Cell,
     Description,
     Group,
@@ -23,7 +24,7 @@ from policycast.formats.vocabulary import NOTE_COLUMNS
 from policycast.formats.workbook import spelling as sheets
 from policycast.formats.workbook.entries import headed, listed, name_entries, name_entry, value_entry
 from policycast.formats.workbook.model_sheets import COMPONENT_WORDS
-from policycast.formats.workbook.spelling import CHECK_COLUMNS, COMMENT, protected
+from policycast.formats.workbook.spelling import COMMENT, protected
 from policycast.formats.workbook.styles import MOST_WRITTEN, Entry, SheetPlan, save, too_large
 from policycast.formats.workbook.table_reader import EMISSION_WORDS, TRANSITION_WORDS
 from policycast_solvers.model import Model, check_model
@@ -31,7 +32,7 @@ from policycast_solvers.model import Model, check_model
 _MOST_COLUMNS = 200
 _HEADER_ROW = 4
 _LONGEST_PREFIX = 16  # a sheet's name has at most 31 characters
-_HEADINGS = {*TRANSITION_WORDS, *EMISSION_WORDS, *NOTE_COLUMNS, *CHECK_COLUMNS}
+_HEADINGS = {*TRANSITION_WORDS, *EMISSION_WORDS, *NOTE_COLUMNS}
 # Not such as `p1`, `r` or `c`, which a spreadsheet takes for cells.
 _USABLE_IN_FORMULAS = re.compile(
     r"(?![a-z]{1,3}\d+$|(r\d*)?(c\d*)?$|true$|false$)[a-z]\w{0,200}", re.I | re.A
@@ -41,8 +42,8 @@ _HINTS = {
     sheets.PARAMETERS: "Any cell can use these in arithmetic. --set NAME=VALUE replaces one for a run.",
     sheets.TRANSITIONS: "The chance of each next state, after an action in a state. An empty cell is 0.",
     sheets.EMISSIONS: "The chance of each observation, after an action has led to a state.",
-    sheets.COSTS: "A step pays the sum of all the rows that fit it. An empty cell fits anything.",
-    sheets.REWARDS: "A step earns the sum of all the rows that fit it. An empty cell fits anything.",
+    sheets.COSTS: "A step pays the sum of all the rows that fit it. A star or a blank fits anything.",
+    sheets.REWARDS: "A step earns the sum of all the rows that fit it. A star or a blank fits anything.",
     sheets.START: "The belief before the first step.",
     sheets.STATE_SETS: "A set can stand for its states in targets and costs.",
     sheets.ACTION_SETS: "A set can stand for its actions in targets and costs.",
@@ -149,7 +150,7 @@ def _certain_start(given: Description) -> Word | None:
 
 def _parameters(given: Description) -> Iterator[list[Entry]]:
     yield [("header", "name"), ("column", "value"), ("column", "min"), ("column", "max"), ("header", "note")]
-    for name, value, least, most, note in given.parameters:
+    for name, value, least, most, note, _ in given.parameters:
         numbers = map(value_entry, (value, least, most))
         yield [name_entry("label", name), *numbers, ("prose", protected(note) if note else "")]
 
@@ -208,8 +209,12 @@ def _charges(given: Description) -> Iterator[list[Entry]]:
     used = [at for at in range(len(AXES)) if at < 2 or any(charge.labels[at] for charge in given.charges)]
     headings: list[Entry] = [("header", AXES[at]) for at in used]
     yield [*headings, ("column", given.values)]
+    has_star = any(word.text == OTHERS for word in (*given.actions, *given.states, *given.observations))
     for charge in given.charges:
-        yield [*(name_entry("label", charge.labels[at], AXES) for at in used), value_entry(charge.amount)]
+        labels = [name_entry("label", charge.labels[at], AXES) for at in used]
+        if charge.action is None and not has_star:  # an empty cell might seem to repeat the one above
+            labels[0] = ("label", OTHERS)
+        yield [*labels, value_entry(charge.amount)]
 
 
 def _components(
