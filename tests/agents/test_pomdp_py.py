@@ -80,6 +80,7 @@ def test_vectors_and_graph_act_alike_and_return_the_agents_own_actions(solved):
     assert totals[0] == totals[1] > 0
 
 
+@pytest.mark.slow
 def test_the_model_is_the_same_whatever_the_hash_seed(capsys):
     def printed(script, seed):
         environment = os.environ | {"PYTHONHASHSEED": str(seed)}

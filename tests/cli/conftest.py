@@ -1,9 +1,11 @@
+import functools
 import json
 import shlex
 import shutil
 from dataclasses import dataclass
 
 import pytest
+import typer.main
 
 from policycast.cli import main
 
@@ -29,6 +31,14 @@ class Outcome:
     status: int
     out: str
     err: str
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _commands_built_once():
+    """Typer builds every command again for each call, which takes longer than most commands do."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.main, "get_command", functools.cache(typer.main.get_command))
+        yield
 
 
 @pytest.fixture

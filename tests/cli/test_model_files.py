@@ -6,7 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -131,9 +131,10 @@ def test_convert_names_what_is_left_out_and_what_sarsop_needs(shell):
     assert "values: reward" in Path("c.pomdp").read_text()
 
 
-def test_random_models_pass_through_every_pair_of_formats(shell):
+def test_random_models_pass_from_and_to_every_format(shell):
+    """A conversion goes through the model, or a description where both formats have one."""
     rng = np.random.default_rng(0)
-    for pair in product(SUFFIXES, repeat=2):
+    for pair in [*pairwise([*SUFFIXES, SUFFIXES[0]]), *product(["toml", "xlsx"], repeat=2), ("mat", "xlsx")]:
         observed = rng.random() < 0.6
         first, second = ("mdp" if suffix == "pomdp" and not observed else suffix for suffix in pair)
         while len((model := random_model(rng, observed)).states) > 10:
@@ -170,6 +171,7 @@ def test_faults_in_a_compressed_file_bear_its_name(shell):
         assert message in shell("info m.pomdp.gz").err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("make"), reason="needs make")
 def test_make_notices_a_changed_table_and_gives_each_stage_the_same_model(tmp_path):
     def make(stage, *more):

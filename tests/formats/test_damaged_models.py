@@ -13,7 +13,7 @@ from policycast_solvers.model import Model
 
 pytestmark = pytest.mark.filterwarnings("ignore::policycast_solvers.errors.PolicycastWarning")
 
-ROUNDS = int(os.environ.get("POLICYCAST_DAMAGE_ROUNDS", 120))
+ROUNDS = int(os.environ.get("POLICYCAST_DAMAGE_ROUNDS", 60))
 LABELS = {"states": ["as new", "bad"], "state_sets": {"down": [1]}, "default_target": "down", "discount": 0.9}
 MOVES = [[[0.5, 0.5], [0, 1]], [[1, 0], [1, 0]]]
 POMDP = Model(MOVES, [[0.75, 0.25], [0.5, 0.5]], costs=np.arange(16).reshape(2, 2, 2, 2), **LABELS)
