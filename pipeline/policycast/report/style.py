@@ -29,6 +29,7 @@ _ACTIONS = ("#56b4e9", "#f0e442", "#d55e00", "#0072b2", "#e69f00", "#009e73", "#
 # From Paul Tol's muted palette, which is colour-blind safe too.
 _STATES = ("#44aa99", "#ddcc77", "#aa4499", "#332288", "#999933", "#882255", "#bbbbbb", "#117733")
 _HATCHES = ("", "///", "...", "\\\\\\", "xxx", "---")
+_LONGEST = 1000
 _WIDE_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "Arial Unicode MS")
 
 
@@ -73,7 +74,7 @@ def plain(text: object, width: int = 28, *, lines: int = 1) -> str:
 
     Apply it once: `$` is escaped, and a leading underscore, which would hide a legend entry, is guarded.
     """
-    line = shortened(text, width * lines)
+    line = shortened(text, width if lines == 1 else _LONGEST)
     if lines > 1:
         parts = textwrap.wrap(line, width)
         line = "\n".join([*parts[: lines - 1], shortened(" ".join(parts[lines - 1 :]), width)]).rstrip()

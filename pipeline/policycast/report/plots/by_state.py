@@ -16,7 +16,6 @@ from policycast.report.style import (
     MUTED,
     SMALL_SIZE,
     action_colours,
-    action_hatches,
     axes_or_new,
     finish,
     ink_on,
@@ -24,11 +23,14 @@ from policycast.report.style import (
     shortened,
     state_colours,
 )
+from policycast.studies.maps.slices import called
 from policycast_solvers.arrays import Floats, Ints
 from policycast_solvers.chain import Chain
 
 _ROW = 0.14  # inches
-_MOST_STATE_KEYS = 6
+LEGEND_MARGIN = 1.35  # inches that a legend and the lower axis take
+MOST_KEYS = 6
+_TRACE = 1e-300  # keeps the actions of states that are never visited
 
 
 def action_by_state(chain: Chain, *, ax: Axes | None = None) -> Axes:
@@ -37,17 +39,21 @@ def action_by_state(chain: Chain, *, ax: Axes | None = None) -> Axes:
     visits, table = actions_by_state(chain)
     ax = axes_or_new(ax)
     is_pure = bool((np.count_nonzero(table, axis=1) <= 1).all())
-    states = heaviest(ax, visits, np.flatnonzero(table.any(axis=1)), 0.6 if is_pure else 1.3)
+    states = heaviest(ax, visits, np.flatnonzero(table.any(axis=1)), 0.6 if is_pure else LEGEND_MARGIN)
     table = table[states]
-    colours, hatches = action_colours(model), action_hatches(model)
-    lefts, used = table.cumsum(axis=1) - table, np.flatnonzero(table.any(axis=0)).tolist()
-    for action in used:
-        name, rows = model.actions[action], np.flatnonzero(table[:, action])
-        hatch = None if is_pure else hatches[name]
-        ax.barh(rows, table[rows, action], 0.86, lefts[rows, action], color=colours[name], hatch=hatch)
-        for row in rows.tolist() if is_pure else []:
-            text, ink = plain(name, letters(ax, 0.55)), ink_on(colours[name])
+    if is_pure:
+        actions, palette = table.argmax(axis=1).tolist(), list(action_colours(model).values())
+        ax.barh(range(len(states)), 1, 0.86, color=[palette[action] for action in actions])
+        for row, action in enumerate(actions):
+            text, ink = (
+                plain(called(model.actions[action], "action"), letters(ax, 0.5)),
+                ink_on(palette[action]),
+            )
             ax.text(0.5, row, text, ha="center", va="center_baseline", size=SMALL_SIZE, color=ink)
+    else:
+        used, others = _leading(visits[states] @ table + _TRACE * table.sum(axis=0))
+        layers = list(zip(action_keys(model, used.tolist(), hatched=False), table.T[used], strict=True))
+        _stack(ax, layers, table[:, others])
     ax.set_xlim(0, 1)
     state_rows(ax, model.states, states, "State" if model.fully_observed else "True state")
     if is_pure:
@@ -55,8 +61,7 @@ def action_by_state(chain: Chain, *, ax: Axes | None = None) -> Axes:
         ax.spines["bottom"].set_visible(False)
     else:
         ax.xaxis.set_major_formatter(PercentFormatter(1))
-        ax.set_xlabel("Share of the visits to the state")
-        legend_above(ax, action_keys(model, used))
+        ax.set_xlabel("Share of its discounted visits")
     return finish(ax)
 
 
@@ -70,10 +75,12 @@ def visited_beliefs(chain: Chain, *, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     likeliest = np.asarray(beliefs.argmax(axis=1)).ravel()
     weights = np.bincount(likeliest, visits, len(model.states)).astype(np.float64)
-    states = heaviest(ax, weights, np.flatnonzero(weights), 1.3)
+    states = heaviest(ax, weights, np.flatnonzero(weights), LEGEND_MARGIN)
     nodes = np.flatnonzero(np.isin(likeliest, states) & (visits > 0))
     nodes = nodes[np.argsort(-visits[nodes], kind="stable")]
-    colours = np.array(list(action_colours(model).values()))[controller.actions[nodes]]
+    actions = controller.actions[nodes]
+    used, others = _leading(np.bincount(actions, visits[nodes]).astype(np.float64))
+    colours = np.where(np.isin(actions, used), np.array(list(action_colours(model).values()))[actions], FAINT)
     ax.scatter(
         beliefs.max(axis=1).toarray().ravel()[nodes],
         np.searchsorted(states, likeliest[nodes]),
@@ -81,12 +88,13 @@ def visited_beliefs(chain: Chain, *, ax: Axes | None = None) -> Axes:
         c=colours.tolist(),
         edgecolors=INK,
         linewidths=0.3,
+        clip_on=False,
     )
-    ax.set(xlim=(0, 1.04), xlabel="Probability of that state\nA dot per node, sized by visits")
+    ax.set(xlim=(0, 1.06), xlabel="Probability of that state\nA dot per node, sized by visits")
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(axis="y", color=FAINT, lw=0.5)
     state_rows(ax, model.states, states, "Likeliest state")
-    legend_above(ax, action_keys(model, controller.actions[nodes].tolist()))
+    legend_above(ax, [*action_keys(model, used.tolist(), hatched=False), *_other_keys(len(others))])
     return finish(ax)
 
 
@@ -96,33 +104,46 @@ def region_probabilities(chain: Chain, *, ax: Axes | None = None) -> Axes:
     joint = by_node(chain, long_run(chain).distribution)
     ax = axes_or_new(ax)
     totals, of_states = joint.sum(axis=1), joint.sum(axis=0)
-    nodes = heaviest(ax, totals, np.flatnonzero(totals), 1.3)
+    nodes = heaviest(ax, totals, np.flatnonzero(totals), LEGEND_MARGIN)
     nodes = nodes[np.argsort(-totals[nodes], kind="stable")]
-    table, states = joint[nodes].toarray(), np.flatnonzero(of_states)
-    if len(states) > _MOST_STATE_KEYS:
-        states = np.sort(np.argsort(-of_states, kind="stable")[: _MOST_STATE_KEYS - 1])
+    table, (states, others) = joint[nodes].toarray(), _leading(of_states)
     names = [model.states[state] for state in states.tolist()]
     colours = state_colours(model if len(model.states) <= 8 else names)
-    layers = [(name, colours[name], table[:, state]) for name, state in zip(names, states, strict=True)]
-    if others := np.count_nonzero(of_states) - len(states):
-        layers.append((f"{others:,} others", FAINT, np.delete(table, states, axis=1).sum(axis=1)))
-    rows, left = np.arange(len(nodes)), np.zeros(len(nodes))
-    for _, colour, widths in layers:
-        ax.barh(rows, widths, 0.8, left, color=colour)
-        left = left + widths
+    keys = [Patch(facecolor=colours[name], label=called(name, "state")) for name in names]
+    _stack(ax, list(zip(keys, table.T[states], strict=True)), table[:, others])
     for row, total in enumerate(totals[nodes].tolist()):
         ax.text(total, row, f" {100 * total:.3g}%", va="center_baseline", size=SMALL_SIZE - 1, color=MUTED)
-    ax.set(xlim=(0, 1.25 * left.max()), xlabel="Long-run probability, by true state")
+    ax.set(xlim=(0, 1.3 * totals.max()), xlabel="Long-run probability, by true state")
     ax.locator_params(axis="x", nbins=5)
-    ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(1, 1.25 * left.max())])
+    ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(1, 1.3 * totals.max())])
     ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
     labels = []
     for node in nodes.tolist():
-        name, action = controller.nodes[node], model.actions[controller.actions[node]]
+        name, action = controller.nodes[node], called(model.actions[controller.actions[node]], "action")
         labels.append(action if name == action else f"{shortened(name, 10)}: {action}")
     name_rows(ax, labels, "Node: action", int(np.count_nonzero(totals)), "likeliest")
-    legend_above(ax, [Patch(facecolor=colour, label=name) for name, colour, _ in layers])
     return finish(ax)
+
+
+def _leading(weights: Floats) -> tuple[Ints, Ints]:
+    """The items with any weight, split into those that get a colour and the rest."""
+    order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+    count = len(order) if len(order) <= MOST_KEYS else MOST_KEYS - 1
+    return np.sort(order[:count]), order[count:]
+
+
+def _other_keys(count: int) -> list[Patch]:
+    return [Patch(facecolor=FAINT, label=f"{count:,} others")] if count else []
+
+
+def _stack(ax: Axes, layers: list[tuple[Patch, Floats]], others: Floats) -> None:
+    """Stacked bars and their legend: a layer for each key, and one for the columns of `others` together."""
+    layers = layers + [(key, others.sum(axis=1)) for key in _other_keys(others.shape[1])]
+    left = np.zeros(len(others))
+    for key, widths in layers:
+        ax.barh(range(len(left)), widths, 0.8, left, color=key.get_facecolor())
+        left = left + widths
+    legend_above(ax, [key for key, _ in layers])
 
 
 def heaviest(ax: Axes, weights: Floats, candidates: Ints, margin: float) -> Ints:

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from policycast.chains import joint_chain
 from policycast.chains.visits import actions_by_state
-from policycast.report.plots.by_state import heaviest, state_rows
+from policycast.report.plots.by_state import LEGEND_MARGIN, MOST_KEYS, heaviest, state_rows
 from policycast.report.plots.simplex import (
     HEIGHT,
     action_keys,
@@ -52,6 +52,7 @@ _SPECIAL: tuple[tuple[str, str, Callable[[Floats], ArrayInput]], ...] = (
     ("undefined", "#e8d9c0", np.isnan),
 )
 _TINT = 0.3
+_NEUTRAL = "#8a96a3"
 _USUAL = 0.99
 _FLAT = 1e-9  # a relative range this small is rounding
 _MOST_BORDERS = 300
@@ -74,13 +75,13 @@ def draw_field(
     if view.is_segment:
         pieces = along_segment(field, view, regions)
         ax = axes_or_new(ax)
-        _line(ax, model, pieces, regions)
-        ax.set_ylabel(_upright(ax, label))
+        keys, title = [*draw_line(ax, pieces, label), *_tint(ax, model, regions)], None
     else:
         image = over_triangle(field, view)
         ax = axes_or_new(ax)
-        notes = _image(ax, *image, regions, label, signed)
+        keys, title, notes = _image(ax, *image, regions, label, signed)
     draw_frame(ax, view, notes)
+    legend_above(ax, keys, title)
     return finish(ax)
 
 
@@ -97,7 +98,8 @@ def _limits(values: Floats) -> tuple[float, float, bool]:
 
 def _image(
     ax: Axes, image: Floats, inside: Mask, regions: Partition | None, label: str, signed: bool
-) -> list[str]:
+) -> tuple[list[Patch], str | None, list[str]]:
+    """Draw the image and its scale. Returns the keys and title of a legend, and notes for the caption."""
     border, keys, notes = outline(ax), [], []
 
     def show(values: Floats, shown: Mask, **style: Any) -> AxesImage:
@@ -138,8 +140,7 @@ def _image(
         shapes = [placed(cell.outline) for cell in regions.cells]
         ink, width = MUTED if signed else "white", 0.4 if len(shapes) < 50 else 0.15
         ax.add_collection(PolyCollection(shapes, facecolor="none", edgecolor=ink, lw=width, gid="borders"))
-    legend_above(ax, keys, None if varies else label)
-    return notes
+    return keys, None if varies else label, notes
 
 
 def _signed_scale(values: Floats) -> tuple[Colormap, Normalize]:
@@ -150,30 +151,35 @@ def _signed_scale(values: Floats) -> tuple[Colormap, Normalize]:
     return colormaps["PuOr_r"], Normalize(-reach, reach)
 
 
-def _line(ax: Axes, model: Model, pieces: list[tuple[Floats, Floats]], regions: Partition | None) -> None:
+def draw_line(ax: Axes, pieces: list[tuple[Floats, Floats]], label: str) -> list[Patch]:
+    """A line with dotted jumps, and hatching where it has no finite value. Returns the hatchings' keys."""
     along, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
     breaks = np.cumsum([len(piece[0]) for piece in pieces])[:-1]
     finite = np.where(np.isfinite(values), values, np.nan)
     ax.plot(np.insert(along, breaks, np.nan), np.insert(finite, breaks, np.nan), color=INK, lw=1.4)
     ax.vlines(along[breaks], finite[breaks - 1], finite[breaks], colors=INK, lw=0.7, linestyles=":")
     ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_ylabel(_upright(ax, label))
     low, _, varies = _limits(values)
     if np.isnan(finite).all():
         ax.set_yticks([])
     elif not varies:
         ax.set_ylim(low - (abs(low) or 10) / 10, low + (abs(low) or 10) / 10)
     keys = []
-    if regions is not None:
-        colours = list(action_colours(model).values())
-        for first, last, action in regions.spans():
-            ax.axvspan(first, last, color=colours[action], alpha=_TINT, lw=0, zorder=0)
-        keys = action_keys(model, (cell.action for cell in regions.cells), _TINT)
-    for (name, _, test), hatch in zip(_SPECIAL, ("//", "\\\\", ".."), strict=True):
+    for (name, _, test), hatch in zip(_SPECIAL, ("////", "\\" * 4, "..."), strict=True):
         if (special := test(values)).any():
             style: dict[str, Any] = {"facecolor": "none", "edgecolor": MUTED, "hatch": hatch, "lw": 0}
             ax.fill_between(along, 0, 1, special, transform=ax.get_xaxis_transform(), gid=name, **style)
             keys.append(Patch(label=name, **style))
-    legend_above(ax, keys)
+    return keys
+
+
+def _tint(ax: Axes, model: Model, regions: Partition | None) -> list[Patch]:
+    spans = [] if regions is None else regions.spans()
+    colours = list(action_colours(model).values())
+    for first, last, action in spans:
+        ax.axvspan(first, last, color=colours[action], alpha=_TINT, lw=0, zorder=0)
+    return action_keys(model, (action for _, _, action in spans), _TINT, hatched=False)
 
 
 def _bars(field: Field, label: str, ax: Axes) -> Axes:
@@ -181,10 +187,11 @@ def _bars(field: Field, label: str, ax: Axes) -> Axes:
     visits, table = np.ones(size), np.zeros((size, 1))
     if isinstance(field.policy, Controller):
         visits, table = actions_by_state(joint_chain(model, field.policy))
-    states = heaviest(ax, visits, np.arange(size), 1.3)
+    states = heaviest(ax, visits, np.arange(size), LEGEND_MARGIN)
     values = field(one_hot(states, size).toarray())
     actions, is_pure = table[states].argmax(axis=1), np.count_nonzero(table[states], axis=1) == 1
-    colours = np.where(is_pure, np.array(list(action_colours(model).values()))[actions], MUTED)
+    is_pure &= isinstance(field.policy, Controller) and len(set(actions.tolist())) <= MOST_KEYS
+    colours = np.where(is_pure, np.array(list(action_colours(model).values()))[actions], _NEUTRAL)
     widths = np.where(np.isfinite(values), values, 0.0)
     bars = ax.barh(range(len(states)), widths, 0.8, color=colours.tolist())
     words = [next((name for name, _, test in _SPECIAL if test(value)), f"{value:.4g}") for value in values]
@@ -197,5 +204,5 @@ def _bars(field: Field, label: str, ax: Axes) -> Axes:
         ax.set_xticks([0])
     ax.set_xlabel(plain(label, letters(ax, 0.55), lines=3))
     state_rows(ax, model.states, states, "Starting state")
-    legend_above(ax, action_keys(model, actions[is_pure].tolist()))
+    legend_above(ax, action_keys(model, actions[is_pure].tolist(), hatched=False))
     return ax

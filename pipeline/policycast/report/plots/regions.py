@@ -7,6 +7,7 @@ from matplotlib.collections import PolyCollection
 from policycast.chains import joint_chain
 from policycast.controllers.observed import observed_graph
 from policycast.report.plots.by_state import action_by_state
+from policycast.report.plots.fields import draw_line
 from policycast.report.plots.name_tags import tag
 from policycast.report.plots.simplex import (
     HEIGHT,
@@ -18,8 +19,9 @@ from policycast.report.plots.simplex import (
     placed,
     scale_spots,
 )
-from policycast.report.style import INK, action_colours, action_hatches, axes_or_new, finish
+from policycast.report.style import INK, action_colours, action_hatches, axes_or_new, finish, shortened
 from policycast.studies.maps.cells import Partition, partition
+from policycast.studies.maps.fields import along_segment, claim_field
 from policycast.studies.maps.slices import Corners, Slice, belief_slice
 from policycast_solvers.arrays import Floats
 from policycast_solvers.controller import Controller, check_controller
@@ -34,6 +36,8 @@ def policy_map(
     model: Model, policy: AlphaPolicy | Controller, *, corners: Corners = None, ax: Axes | None = None
 ) -> Axes:
     """The action that a policy, or a graph, takes first at each belief. For an MDP, in each state.
+
+    On a segment, a line shows the value that the vectors claim.
 
     Parameters
     ----------
@@ -50,14 +54,17 @@ def policy_map(
     view = belief_slice(model, corners)
     regions = partition(model, policy, view)
     ax = axes_or_new(ax)
+    if view.is_segment and isinstance(policy, AlphaPolicy):
+        claim = claim_field(model, policy)
+        draw_line(ax, along_segment(claim, view, regions), claim.label)
     fill(ax, model, view, regions)
     keys = action_keys(model, (cell.action for cell in regions.cells))
     if view.is_segment:
         spans = regions.spans()
-        for key in keys:
-            own = [span for span in spans if model.actions[span[2]] == key.get_label()]
+        for key, action in zip(keys, sorted({span[2] for span in spans}), strict=True):
+            own = [span for span in spans if span[2] == action]
             if len(own) == 1 and len(spans) > 1:
-                key.set_label(f"{key.get_label()}: {own[0][0]:.3g} to {own[0][1]:.3g}")
+                key.set_label(f"{shortened(key.get_label(), 24)}: {own[0][0]:.3g} to {own[0][1]:.3g}")
     draw_frame(ax, view)
     legend_above(ax, keys)
     return finish(ax)
@@ -120,14 +127,17 @@ def fill(ax: Axes, model: Model, view: Slice, regions: Partition, borders: bool 
         shapes.setdefault(model.actions[cell.action], []).append(shape)
     for name, own in shapes.items():
         edge = INK if borders or hatches[name] else colours[name]  # an edge of its own colour hides seams
-        ax.add_collection(
-            PolyCollection(own, facecolor=colours[name], edgecolor=edge, lw=0.4, hatch=hatches[name] or None)
+        regions_of_action = PolyCollection(
+            own, facecolor=colours[name], edgecolor=edge, lw=0.4, hatch=hatches[name] or None, zorder=0.4
         )
-    if view.is_segment:
+        if view.is_segment:
+            regions_of_action.set_transform(ax.get_xaxis_transform())
+        ax.add_collection(regions_of_action, autolim=False)
+    if not view.is_segment:
+        outline(ax)
+    elif not ax.lines:
         ax.set(ylim=(0, 1), yticks=[])
         ax.spines["left"].set_visible(False)
-    else:
-        outline(ax)
 
 
 def _points(weights: Floats) -> Floats:

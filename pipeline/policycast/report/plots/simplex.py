@@ -1,5 +1,6 @@
 """The frames of the belief segment and triangle, and what is drawn on both."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -18,14 +19,16 @@ from policycast.report.style import (
     plain,
     shortened,
 )
-from policycast.studies.maps.slices import Slice
+from policycast.studies.maps.slices import Slice, called
 from policycast_solvers.arrays import Floats
 from policycast_solvers.model import Model
 
 HEIGHT = 3**0.5 / 2
 VERTICES = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, HEIGHT]])
 _TICKS = (0.25, 0.5, 0.75)
-_MOST_KEYS = 10
+_LEGEND_ROWS = 4
+_BOLD_LETTER = 0.082  # inches
+_OVERHANG = 18  # points by which a long name may pass its corner
 
 
 def inches(ax: Axes) -> tuple[float, float]:
@@ -61,13 +64,20 @@ def outline(ax: Axes) -> Polygon:
     return border
 
 
-def action_keys(model: Model, actions: Iterable[int], alpha: float = 1.0) -> list[Patch]:
-    """A legend's entry for each of these actions, labelled with its raw name."""
+def action_keys(
+    model: Model, actions: Iterable[int], alpha: float = 1.0, hatched: bool = True
+) -> list[Patch]:
+    """A legend's entry for each of these actions, in the model's order and labelled with raw text."""
     colours, hatches = action_colours(model), action_hatches(model)
-    names = [model.actions[action] for action in sorted(set(actions))]
     return [
-        Patch(facecolor=(colours[name], alpha), hatch=hatches[name], edgecolor=MUTED, lw=0.5, label=name)
-        for name in names
+        Patch(
+            facecolor=(colours[name], alpha),
+            hatch=hatches[name] if hatched else None,
+            edgecolor=MUTED,
+            lw=0.5,
+            label=called(name, "action"),
+        )
+        for name in (model.actions[action] for action in sorted(set(actions)))
     ]
 
 
@@ -76,26 +86,26 @@ def legend_above(ax: Axes, keys: Sequence[Artist], title: str | None = None) -> 
     if not keys:
         return
     room = letters(ax, 0.92)
-    labels = [shortened(key.get_label(), max(12, room // 2 - 2)) for key in keys[:_MOST_KEYS]]
-    columns = next(
-        (
-            count
-            for count in range(len(labels), 1, -1)
-            if sum(4 + max(map(len, part)) for part in np.array_split(labels, count)) <= room + 4
-        ),
-        1,
-    )
-    columns = -(-len(labels) // -(-len(labels) // columns))  # the fewest that need no more rows
-    if len(keys) > _MOST_KEYS:
-        title = f"{_MOST_KEYS} of {len(keys)} colours"
+    most = 2 * max(_LEGEND_ROWS, int(inches(ax)[1] * 1.5))
+    if len(keys) > most:
+        keys, title = keys[:most], f"The first {most} of {len(keys)} colours"
+    labels = [
+        shortened(key.get_label(), max(12, room // 2 - 2) if len(keys) > 3 else room - 4) for key in keys
+    ]
+
+    def fits(columns: int) -> bool:
+        return sum(4 + max(map(len, part)) for part in np.array_split(labels, columns)) <= room + 4
+
+    rows = -(-len(labels) // next(filter(fits, range(len(labels), 1, -1)), 1))
+    is_centred = ax.get_aspect() != "auto"  # other plots have labels on the left, over which it can spread
     ax.legend(
-        keys[:_MOST_KEYS],
+        keys,
         [plain(label, room) for label in labels],
         title=title and plain(title, room, lines=3),
         title_fontsize=SMALL_SIZE,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1.0),
-        ncols=columns,
+        loc="lower center" if is_centred else "lower right",
+        bbox_to_anchor=(0.5 if is_centred else 1.0, 1.0),
+        ncols=-(-len(labels) // rows),
         fontsize=SMALL_SIZE,
         frameon=False,
         borderaxespad=0.1,
@@ -108,16 +118,23 @@ def legend_above(ax: Axes, keys: Sequence[Artist], title: str | None = None) -> 
 
 def _segment_frame(ax: Axes, view: Slice) -> list[str]:
     ax.set_xlim(0, 1)
-    first, second = (shortened(name, 40) for name in view.names)
+    first, second = (shortened(name, 60) for name in view.names)
     if view.is_pure:
-        return [f"Probability of “{second}” rather than “{first}”"]
-    return [f"From {first} (0) to {second} (1)"]
+        return [f"Probability of {second}" + (f" rather than {first}" if view.left_out else "")]
+    return [f"0 is {first}; 1 is {second}"]
 
 
 def _triangle_frame(ax: Axes, view: Slice) -> list[str]:
-    names = [plain(name, letters(ax, 0.33), lines=2) for name in view.names]
-    top = 0.1 + 0.07 * names[2].count("\n")
-    bottom = 0.17 + 0.07 * max(name.count("\n") for name in names[:2])
+    width, height = inches(ax)
+    side = max(1.2, min(width - 1.8, (height - 1.7) / HEIGHT))  # inches, at the least
+    fitting = int((side / 2 + _OVERHANG / 72) / _BOLD_LETTER)
+    names = []
+    for name, room in zip(view.names, (fitting, fitting, 2 * fitting), strict=True):
+        wide = sum(unicodedata.east_asian_width(letter) == "W" for letter in name)
+        names.append(plain(name, max(4, int(room / (1 + wide / max(1, len(name))))), lines=2))
+    overhang = _OVERHANG if max(map(len, view.names[:2])) > fitting // 2 else 4
+    top = (0.2 + 0.15 * names[2].count("\n")) / side
+    bottom = (0.3 + 0.15 * max(name.count("\n") for name in names[:2])) / side
     # Limits that give way keep the triangle equilateral and leave the box to the layout.
     ax.update_datalim([(-0.04, -bottom), (1.04, HEIGHT + top)])
     ax.use_sticky_edges = False
@@ -126,23 +143,30 @@ def _triangle_frame(ax: Axes, view: Slice) -> list[str]:
     ax.set_aspect("equal", adjustable="datalim")
     ax.set(xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
-    for name, vertex, offset, side in zip(
-        names, VERTICES, [(-4, -13), (4, -13), (0, 3)], ["left", "right", "center"], strict=True
+    for name, vertex, offset, align in zip(
+        names, VERTICES, [(-overhang, -13), (overhang, -13), (0, 3)], ["left", "right", "center"], strict=True
     ):
-        level = "bottom" if side == "center" else "top"
+        level = "bottom" if align == "center" else "top"
         ax.annotate(
-            name, vertex, offset, textcoords="offset points", ha=side, va=level, size=FONT_SIZE, weight="bold"
+            name,
+            vertex,
+            offset,
+            textcoords="offset points",
+            ha=align,
+            va=level,
+            size=FONT_SIZE,
+            weight="bold",
         )
     # Each edge carries the weight of the corner that it runs to, anticlockwise.
     marks = []
-    for corner, (side, level) in enumerate([("right", "bottom"), ("center", "top"), ("left", "center")]):
+    for corner, (align, level) in enumerate([("right", "bottom"), ("center", "top"), ("left", "center")]):
         start, end, opposite = VERTICES[corner - 1], VERTICES[corner], VERTICES[corner - 2]
         outward = start - opposite
         for tick in _TICKS:
             point = start + tick * (end - start)
             marks.append([point, point + 0.018 * outward])
             x, y = point + 0.025 * outward
-            ax.text(x, y, f"{tick:.0%}", ha=side, va=level, size=SMALL_SIZE - 1, color=MUTED)
+            ax.text(x, y, f"{tick:.0%}", ha=align, va=level, size=SMALL_SIZE - 1, color=MUTED)
     ax.add_collection(LineCollection(marks, colors=MUTED, linewidths=0.7), autolim=False)
     return [f"100% at a corner: {'that state is certain' if view.is_pure else 'that belief'}"]
 

@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from policycast.chains.joint import located_nodes, node_values
+from policycast.chains.joint import _node_values, located_nodes
 from policycast.controllers.locators import FaceLocator, VectorLocator
 from policycast.studies.maps.slices import Slice
 from policycast_solvers.arrays import Floats, Ints
 from policycast_solvers.controller import Controller, check_controller
-from policycast_solvers.model import Model
+from policycast_solvers.model import Model, require_discount
 from policycast_solvers.policy import AlphaPolicy, check_policy
 
 _EMPTY = 1e-13  # of the slice's length or area
@@ -100,7 +100,11 @@ def _rivals(model: Model, controller: Controller, view: Slice) -> tuple[Ints, Fl
     if len(controller) == 1 or (controller.start is not None and controller.beliefs is None):
         first = 0 if controller.start is None else controller.start.sum(axis=0).argmax()
         return np.array([first]), np.zeros((1, len(model.states)))
-    return np.arange(len(controller)), model.sign * node_values(model, controller)
+    require_discount(model.discount, "choosing the best node of a graph that has no start")
+    # A graph from a file may lack the links for states off the slice.
+    states, costs = np.flatnonzero(view.corners.any(axis=0)), np.zeros((len(controller), len(model.states)))
+    costs[:, states] = model.sign * _node_values(model, controller, states, "")
+    return np.arange(len(controller)), costs
 
 
 def _where_least(excess: Floats) -> Floats:

@@ -12,8 +12,8 @@ from policycast.chains.forecast import Forecast
 from policycast.chains.marginals import Marginals
 from policycast.chains.visits import parts
 from policycast.studies.maps.cells import Partition
-from policycast.studies.maps.slices import Slice
-from policycast_solvers.arrays import ArrayInput, Floats, Mask, as_count
+from policycast.studies.maps.slices import Slice, called
+from policycast_solvers.arrays import ArrayInput, Floats, Ints, Mask, as_count
 from policycast_solvers.chain import Chain
 from policycast_solvers.controller import Controller
 from policycast_solvers.errors import InputError
@@ -27,8 +27,10 @@ Reader: TypeAlias = Callable[[Any], ArrayInput]  # a result over many beliefs ->
 _PIXELS = 300  # along the triangle's base
 _LINE_POINTS = 400
 _MOST_ENTRIES = 3_000_000  # of the table of beliefs by states
-_INSIDE = 1e-9  # a border belongs to one side only, so each region is read this far within it
+_INSIDE = 1e-9  # the rim can be another face, with nodes of its own, so the slice is read just within it
+_OFF_BORDER = 5e-4  # too little to see, but enough for a fine grid's nearest point to be on the same side
 _ROUNDING = 1e-12
+_ABRUPT = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,14 +96,23 @@ def error_field(result: Result, reference: Result, figure: Reader | None, within
     return Field(ours.model, ours.policy, error, f"Error in {name[:1].lower()}{name[1:]} (%)")
 
 
+def claim_field(model: Model, policy: AlphaPolicy) -> Field:
+    """The value that the vectors claim, in the model's own sense."""
+    check_policy(model, policy)
+
+    def claim(beliefs: Floats) -> Floats:
+        return model.sign * (policy.vectors[best_vectors(policy.vectors, beliefs)] * beliefs).sum(axis=1)
+
+    return Field(model, policy, claim, f"{model.values.capitalize()} that the vectors claim")
+
+
 def gap_field(chain: Chain, policy: AlphaPolicy) -> Field:
     """What the vectors claim less what the graph achieves, in the model's own sense."""
     model, controller = parts(chain)
-    check_policy(model, policy)
-    achieved = total_cost(chain)
+    claim, achieved = claim_field(model, policy), total_cost(chain)
 
     def gap(beliefs: Floats) -> Floats:
-        claimed = model.sign * (policy.vectors[best_vectors(policy.vectors, beliefs)] * beliefs).sum(axis=1)
+        claimed = claim(beliefs)
         difference = claimed - achieved.over(beliefs).mean
         return np.where(np.abs(difference) < _ROUNDING * np.abs(claimed), 0.0, difference)
 
@@ -135,16 +146,26 @@ def over_triangle(field: Field, view: Slice) -> tuple[Floats, Mask]:
 
 
 def along_segment(field: Field, view: Slice, regions: Partition | None) -> list[tuple[Floats, Floats]]:
-    """For each region in turn, weights on the second end and the field's values there."""
+    """For each stretch between two jumps, weights on the second end and the field's values there."""
     spans = [(0.0, 1.0)] if regions is None else [tuple(cell.outline[:, 1]) for cell in regions.cells]
-    margin = _INSIDE if regions is None or regions.exact else 0.25 / _LINE_POINTS
     pieces = []
     for first, last in spans:
-        inset = min(margin, (last - first) / 2)
-        pieces.append(np.linspace(first + inset, last - inset, 2 + int((last - first) * _LINE_POINTS)))
+        insets = [min(_OFF_BORDER if 0 < end < 1 else _INSIDE, (last - first) / 2) for end in (first, last)]
+        pieces.append(
+            np.linspace(first + insets[0], last - insets[1], 2 + int((last - first) * _LINE_POINTS))
+        )
     along = np.concatenate(pieces)
     values = field(view.beliefs(np.column_stack([1 - along, along])))
-    return list(zip(pieces, np.split(values, np.cumsum([len(piece) for piece in pieces])[:-1]), strict=True))
+    cuts = np.union1d(np.cumsum([len(piece) for piece in pieces])[:-1], _jumps(values))
+    return list(zip(np.split(along, cuts), np.split(values, cuts), strict=True))
+
+
+def _jumps(values: Floats) -> Ints:
+    """Where a change dwarfs those on either side: a jump that no known border explains."""
+    with np.errstate(invalid="ignore"):
+        changes = np.nan_to_num(np.abs(np.diff(values)), posinf=0.0)
+    beside = np.pad(changes, 1, mode="edge")
+    return 1 + np.flatnonzero(changes > np.maximum(beside[:-2], beside[2:]) * _ABRUPT + changes.max() / 1000)
 
 
 def _usual_figure(model: Model, result: Result, within: int | None) -> tuple[Reader, str]:
@@ -184,4 +205,4 @@ def _target_words(model: Model, target: Target) -> str:
     names = [getattr(model, kind)[index] for index in np.flatnonzero(chosen).tolist()]
     if not 1 <= len(names) <= 2:
         return f"any of {len(names):,} {kind}"
-    return " or ".join(f"“{name}”" for name in names)
+    return " or ".join(called(name, kind[:-1]) if name.isdigit() else f"“{name}”" for name in names)

@@ -49,6 +49,11 @@ class Slice:
         return weights, (misses < _ON_SLICE) & (weights.min(axis=1) > -_ON_SLICE)
 
 
+def called(name: str, kind: str) -> str:
+    """A name, after its kind if it is a bare number."""
+    return f"{kind} {name}" if name.isdigit() else name
+
+
 def belief_slice(model: Model, corners: Corners) -> Slice:
     """The user's corners, or the most telling states. A mapping gives each corner a name."""
     if corners is None:
@@ -136,7 +141,7 @@ def _name(model: Model, corner: ArrayInput, belief: Floats) -> str:
         return corner
     states = np.flatnonzero(belief).tolist()
     if len(states) == 1:
-        return model.states[states[0]]
+        return called(model.states[states[0]], "state")
     if len(states) > 3:
         return "the start" if np.allclose(belief, model.start) else f"a mix of {len(states):,} states"
-    return ", ".join(f"{100 * belief[state]:.3g}% {model.states[state]}" for state in states)
+    return ", ".join(f"{100 * belief[state]:.3g}% {called(model.states[state], 'state')}" for state in states)
