@@ -13,6 +13,7 @@ from itertools import pairwise
 from policycast.report.diagrams.diagram import Diagram
 
 _ROW_WIDTH = 270.0  # points for the nodes of one row, or for their labels
+_ENDINGS_IN_A_ROW = 3
 _SWEEPS = 6
 _MOST_RESTARTS = 8
 _EFFORT = 1500  # restarts times slots
@@ -39,17 +40,32 @@ def layered(diagram: Diagram, widths: Sequence[float]) -> Layers:
             after[edge.source].append(edge.target)
             loads[edge.source] += widths[count + index]
     loads = [max(load, width) for load, width in zip(loads, widths, strict=False)]
-    if diagram.hidden:  # the rest goes below everything
+    if diagram.hidden:  # the rest is placed last
         after = [[target for target in targets if target != count - 1] for targets in after[:-1]]
-    levels = _levels(_depth_first(after), after, loads, below_all=True)
+    trees = _depth_first(after)
+    levels = _levels([node for tree in trees[::-1] for node in tree], after, loads, below_all=True)
     options = [levels]
     if any(levels[target] < levels[source] for source, targets in enumerate(after) for target in targets):
-        broad = _breadth_first(after)
-        options += [_levels(broad, after, loads, below_all=choice) for choice in (True, False)]
+        # Some edges must point up anyway, so the start can go on top.
+        deep, broad = [node for tree in trees for node in tree], _breadth_first(after)
+        choices = ((deep, True), (broad, True), (broad, False))
+        options = [_levels(order, after, loads, below_all=choice) for order, choice in choices]
     if diagram.hidden:
-        options = [[*option, max(option) + 1] for option in options]
+        options = [_with_rest(diagram, option, after) for option in options]
     arranged = [_ordered(diagram, option) for at, option in enumerate(options) if option not in options[:at]]
     return min(arranged, key=lambda layers: _badness(layers, widths))
+
+
+def _with_rest(diagram: Diagram, levels: list[int], after: list[list[int]]) -> list[int]:
+    """The rest goes below everything but the closed nodes that it leads to."""
+    rest = len(levels)
+    entered = [edge.target for edge in diagram.edges if edge.source == rest]
+    endings = [node for node in entered if diagram.nodes[node].role == "closed" and not after[node]]
+    below = 1 + max((level for node, level in enumerate(levels) if node not in endings), default=-1)
+    moved = {node: below + 1 + index // _ENDINGS_IN_A_ROW for index, node in enumerate(endings)}
+    placed = [*(moved.get(node, level) for node, level in enumerate(levels)), below]
+    kept = sorted(set(placed))
+    return [kept.index(level) for level in placed]
 
 
 def _badness(layers: Layers, widths: Sequence[float]) -> float:
@@ -58,21 +74,22 @@ def _badness(layers: Layers, widths: Sequence[float]) -> float:
     return 40.0 * len(layers.rows) + _CROSSING_LENGTH * (layers.crossings + upward) + 3 * max(widest, 300.0)
 
 
-def _depth_first(after: list[list[int]]) -> list[int]:
-    """An order in which only the edges that close a cycle point backwards."""
+def _depth_first(after: list[list[int]]) -> list[list[int]]:
+    """The nodes first found from each root, ordered so that only edges that close a cycle point back."""
     seen: set[int] = set()
-    finished: list[int] = []
+    trees: list[list[int]] = []
 
     def visit(node: int) -> None:
         if node not in seen:
             seen.add(node)
             for target in after[node]:
                 visit(target)
-            finished.append(node)
+            trees[-1].insert(0, node)
 
     for root in range(len(after)):
+        trees.append([])
         visit(root)
-    return finished[::-1]
+    return trees
 
 
 def _breadth_first(after: list[list[int]]) -> list[int]:

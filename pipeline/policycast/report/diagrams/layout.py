@@ -23,7 +23,7 @@ _MARGIN, _PADDING, _PORT_GAP, _LOOP, _START_ARROW = 6.0, 6.0, 9.0, 15.0, 14.0
 _HEADING_SIZE, _LABEL_SIZE, _TITLE_SIZE = 10.0, 9.0, 11.0
 _NODE_LETTERS, _LABEL_LETTERS = 20, 20
 _LEAST_WIDTH = 280.0
-_MOST_NODES, _MOST_EDGES = 100, 600
+_MOST_NODES, _MOST_EDGES = 50, 300
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class _Sheet:
             self.sizes[node] = (self.sizes[node][0] + 2.5 * _PADDING, self.sizes[node][1] + 2 * _PADDING)
         for label in range(count, len(self.texts)):
             if self.texts[label]:
-                self.sizes[label] = (self.sizes[label][0] + _PADDING, self.sizes[label][1] + 3)
+                self.sizes[label] = (self.sizes[label][0] + 8, self.sizes[label][1] + 3)
         self.loops = {e.source: count + at for at, e in enumerate(diagram.edges) if e.source == e.target}
         self.starts = {
             index: [Line(word, _LABEL_SIZE, bold=True) for word in node.start.split()]
@@ -140,7 +140,7 @@ class _Sheet:
             slots = [*row, *(self.loops[slot] for slot in row if slot in self.loops)]
             bottom = top + max((self.sizes[slot][1] for slot in slots), default=0.0)
             self.bands.append((top, bottom))
-            top = bottom + HEAD + min(3 + 0.2 * shifts[index], 50.0)
+            top = bottom + HEAD + min(4 + 0.22 * shifts[index], 50.0)
 
     def _block(self, slot: int) -> Block:
         return Block(
@@ -165,10 +165,9 @@ class _Sheet:
         for path in self.layers.paths.values():
             source, label, target = path[0], path[1], path[-1]
             way = 1 if self.layers.row_of[source] < self.layers.row_of[target] else -1
-            points = [
-                self._face(source, way, ports[source, label]),
-                self._rim(source, way, ports[source, label]),
-            ]
+            # A line leaves straight, to clear the arrowheads beside it.
+            x, y = self._rim(source, way, ports[source, label])
+            points = [self._face(source, way, x), (x, y + way * HEAD)]
             points += [self._rim(label, -way), self._face(label, -way)]
             strokes.append(Stroke(source, target, _smooth(points), None))
             points, tip = [self._face(label, way), self._rim(label, way)], None

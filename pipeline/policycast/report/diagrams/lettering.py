@@ -1,6 +1,6 @@
 """Wraps and measures the text of a picture. Lengths are in points."""
 
-import textwrap
+import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from policycast.report.style import saving
 
 _LEADING = 1.25
 _WIDE = 1.2
-_MOST_LINES = 6  # for one name
+_MOST_LINES = 7  # for one name
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,23 @@ def wrapped(texts: Iterable[str], letters: int, size: float, *, bold: bool = Fal
     """Lines of at most so many `letters`. A text that needs too many loses its middle."""
     lines = []
     for text in texts:
-        parts = textwrap.wrap(printable(text), letters)
+        parts = _wrap(printable(text), letters)
         if len(parts) > _MOST_LINES:
             parts = [*parts[: _MOST_LINES - 3], "…", *parts[-2:]]
         lines += [Line(part, size, bold) for part in parts]
     return lines
+
+
+def _wrap(text: str, letters: int) -> list[str]:
+    """Breaks at spaces, then after the marks that join the parts of a name, and only then anywhere."""
+    lines = [""]
+    piece = re.compile(rf".{{1,{letters - 1}}}?[-_/]|.{{1,{letters}}}")
+    for word in re.findall(r"\S+ *", text):
+        for part in [word] if len(word.rstrip()) <= letters else piece.findall(word):
+            if lines[-1] and len((lines[-1] + part).rstrip()) > letters:
+                lines.append("")
+            lines[-1] += part
+    return [line.strip() for line in lines if line.strip()]
 
 
 def extent(lines: list[Line]) -> tuple[float, float]:

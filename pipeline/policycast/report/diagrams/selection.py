@@ -37,7 +37,7 @@ def chain_diagram(chain: Chain, kind: str, max_nodes: int | None = None) -> Diag
         size -= 1
         part = _diagram(view, visits.ranking[:size])
     note = (
-        f"Showing {size:,} of {count:,} {view.plural}: the likeliest start and the most visited. "
+        f"Showing {size:,} of {count:,} {view.plural}: {visits.choice}. "
         f"{visits.coverage(visits.ranking[:size])}"
     )
     leaving = "Not all arrows out of the dashed box are drawn."
@@ -69,6 +69,9 @@ def _diagram(view: View, shown: Ints) -> Diagram:
         for index in np.flatnonzero(weights).tolist():
             share = "" if np.count_nonzero(weights) == 1 else f" {chance(weights[index], certain=False)}"
             nodes[index] = dataclasses.replace(nodes[index], start=f"start{share}")
+    if view.absent:
+        left = f"1 {view.noun} is" if view.absent == 1 else f"{view.absent:,} {view.plural} are"
+        notes.append(f"{left} never reached, and left out.")
     if view.noun != "class" and any(node.role == "closed" for node in nodes):
         notes.append("A double border is never left.")
     return Diagram(view.title, tuple(nodes), tuple(edges), tuple(notes), hidden)

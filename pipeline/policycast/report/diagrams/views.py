@@ -9,7 +9,7 @@ import numpy as np
 
 from policycast.chains import Chain, structure
 from policycast.report.diagrams.diagram import Node
-from policycast.report.diagrams.wording import chance, distinct, listed, observation_labels
+from policycast.report.diagrams.wording import chance, distinct, listed, named, observation_labels
 from policycast.report.style import action_colours
 from policycast_solvers.arrays import Floats, Ints, Sparse, one_hot
 from policycast_solvers.errors import InputError
@@ -38,6 +38,11 @@ class View(ABC):
         """By (node, next node): the sum of the transition probabilities between their members."""
         return (self._members @ self.chain.matrix @ self._members.T).tocsr()
 
+    @property
+    def absent(self) -> int:
+        """How many of the model's states or the graph's nodes the chain does not hold."""
+        return 0
+
     def members(self, node: int) -> Ints:
         return _row(self._members, node)[0]
 
@@ -52,6 +57,21 @@ class View(ABC):
     def arrows(self, node: int, place: Ints) -> Arrows:
         """`place` gives each node's place in the picture. The hidden nodes share the last."""
 
+    def _state(self, state: int) -> str:
+        return named("state", self.chain.labels.states[state])
+
+    def _action(self, action: int) -> str:
+        return named("action", self.chain.labels.actions[action])
+
+    def _step(self, node: int) -> tuple[int, list[str]]:
+        """The action of a node of the policy graph, and its name unless an MDP's action says as much."""
+        model, graph = self.chain.model, self.chain.controller
+        assert model is not None
+        assert graph is not None
+        action = int(graph.actions[node])
+        is_plain = model.fully_observed and np.count_nonzero(graph.actions == action) == 1
+        return action, [] if is_plain else [f"node {graph.nodes[node]}"]
+
     def _acting(self, action: int, *lines: str, closed: bool = False) -> Node:
         return Node(lines, self._colours[self.chain.labels.actions[action]], "closed" if closed else "plain")
 
@@ -63,16 +83,19 @@ class PolicyView(View):
     title, noun, plural = "Policy graph", "node", "nodes"
     legend = "Do what a box says, then follow the arrow of what you observe."
 
+    @property
+    def absent(self) -> int:
+        assert self.chain.controller is not None
+        return len(self.chain.controller) - len(self.keys)
+
     def _grouping(self) -> Ints:
         if self.chain.node_of is None:
             raise InputError("a bare chain has no policy graph; draw its transitions or its classes")
         return self.chain.node_of
 
     def node(self, node: int) -> Node:
-        graph, key = self.chain.controller, self.keys[node]
-        assert graph is not None
-        action, name = self.chain.labels.actions[graph.actions[key]], graph.nodes[key]
-        return self._acting(graph.actions[key], action, *([] if name == action else [f"node {name}"]))
+        action, name = self._step(self.keys[node])
+        return self._acting(action, self._action(action), *name)
 
     def arrows(self, node: int, place: Ints) -> Arrows:
         model, graph, key = self.chain.model, self.chain.controller, self.keys[node]
@@ -100,16 +123,10 @@ class JointView(View):
         return np.arange(len(self.chain))
 
     def node(self, node: int) -> Node:
-        chain = self.chain
-        assert chain.controller is not None
-        assert chain.node_of is not None
-        action, name = (
-            chain.controller.actions[chain.node_of[node]],
-            chain.controller.nodes[chain.node_of[node]],
-        )
-        doing = chain.labels.actions[action]
-        state, policy = chain.labels.states[_states(chain)[node]], f"node {name}: {doing}"
-        return self._acting(action, state, doing if name == doing else policy, closed=self._absorbs(node))
+        assert self.chain.node_of is not None
+        action, name = self._step(self.chain.node_of[node])
+        state, doing = self._state(_states(self.chain)[node]), ": ".join([*name, self._action(action)])
+        return self._acting(action, state, doing, closed=self._absorbs(node))
 
     def arrows(self, node: int, place: Ints) -> Arrows:
         ends, weights = _row(self.chain.matrix, node)
@@ -123,18 +140,21 @@ class TransitionView(View):
 
     def __init__(self, chain: Chain) -> None:
         super().__init__(chain)
-        given = "" if chain.model is None else ", for each action that the policy can take in the state"
+        given = "" if chain.model is None else " under each action that the policy takes in the state"
         self.legend = f"Arrows give a step's probability{given}."
+
+    @property
+    def absent(self) -> int:
+        return len(self.chain.labels.states) - len(self.keys)
 
     def _grouping(self) -> Ints:
         return _states(self.chain)
 
     def node(self, node: int) -> Node:
-        labels, actions, closed = self.chain.labels, self._actions(node), self._absorbs(node)
-        state = labels.states[self.keys[node]]
+        state, actions, closed = self._state(self.keys[node]), self._actions(node), self._absorbs(node)
         if len(actions) == 1:
-            return self._acting(actions[0], state, labels.actions[actions[0]], closed=closed)
-        taken = [listed([distinct(labels.actions[action]) for action in actions])] if actions else []
+            return self._acting(actions[0], state, self._action(actions[0]), closed=closed)
+        taken = [self._some_actions(actions)] if actions else []
         return Node((state, *taken), role="closed" if closed else "plain")
 
     def arrows(self, node: int, place: Ints) -> Arrows:
@@ -144,17 +164,20 @@ class TransitionView(View):
         for index, table in enumerate(tables):
             ends, weights = _row(table, self.keys[node])
             for end, text in _chances(place[np.searchsorted(self.keys, ends)], weights).items():
-                takers[end][text].append(index)
+                takers[end][text] += actions[index : index + 1]
         if len(tables) == 1:
             return {end: tuple(texts) for end, texts in takers.items()}
-        names = [distinct(self.chain.labels.actions[action]) for action in actions]
         return {
             end: tuple(
-                f"{'any' if len(some) == len(names) else listed([names[index] for index in some])}: {text}"
+                f"{'any' if len(some) == len(actions) else self._some_actions(some)}: {text}"
                 for text, some in texts.items()
             )
             for end, texts in takers.items()
         }
+
+    def _some_actions(self, actions: list[int]) -> str:
+        names = [distinct(self.chain.labels.actions[action]) for action in actions]
+        return named("action" if len(names) == 1 else "actions", listed(names))
 
     def _actions(self, node: int) -> list[int]:
         taken = self.chain.action_of
@@ -173,15 +196,17 @@ class ClassView(View):
     def node(self, node: int) -> Node:
         chain, members, closed = self.chain, self.members(node), self.structure.closed[node]
         heading = f"{'closed' if closed else 'open'} class {node}"
-        if len(members) == 1:
-            lines = [chain.name(members[0])]
-        else:
-            states = np.unique(chain.state_shares[members].indices)
-            lines = [listed([distinct(chain.labels.states[state]) for state in states], _NAMED_MEMBERS)]
-            if chain.node_of is not None:
-                lines.append(f"{len(members):,} {'nodes' if chain.state_of is None else 'pairs'}")
-            if closed and self.structure.periods[node] > 1:
-                lines.append(f"period {self.structure.periods[node]}")
+        states = np.unique(chain.state_shares[members].indices)
+        names = listed([distinct(chain.labels.states[state]) for state in states], _NAMED_MEMBERS)
+        lines = [named("state" if len(states) == 1 else "states", names)]
+        if chain.node_of is not None and len(members) == 1:
+            lines += self._step(chain.node_of[members[0]])[1]
+        elif chain.state_of is None or len(members) > len(states):
+            lines.append(
+                f"{len(members):,} {'nodes' if chain.state_of is None else 'pairs of state and node'}"
+            )
+        if closed and self.structure.periods[node] > 1:
+            lines.append(f"period {self.structure.periods[node]}")
         return Node((heading, *lines), role="closed" if closed else "plain")
 
     def arrows(self, node: int, place: Ints) -> Arrows:

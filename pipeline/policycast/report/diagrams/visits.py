@@ -11,6 +11,8 @@ from policycast_solvers.linear import distances
 
 _STEPS, _FEWER_STEPS = 1000, 100
 _MOST_PRODUCTS = 2e8
+_MAIN_START = 0.5
+_BRIEF = 10.0  # steps; a shorter passage to the closed classes counts for less
 _NEGLIGIBLE = 1e-200  # arithmetic on subnormal numbers is slow
 
 
@@ -24,14 +26,15 @@ class Visits:
     steps: int
     passing: Floats
     settled: Floats
-    ranking: Ints  # the likeliest start, then the nodes by their larger share of a phase
+    choice: str  # what heads the ranking, in words
+    ranking: Ints  # the main start, then the nodes by their larger share of a phase
 
     def coverage(self, shown: Ints) -> str:
         """The share of time that the nodes `shown` hold, as a sentence."""
         hidden = np.ones(len(self.passing), dtype=bool)
         hidden[shown] = False
         opening = f"In the first {self.steps:,} steps they hold"
-        if not (self.passing.any() and self.settled.any()):
+        if self.passing.sum() <= 1 or not self.settled.any():
             return f"{opening} {_held(self.passing + self.settled, hidden)} of the time."
         return (
             f"{opening} {_held(self.passing, hidden)} of the time before the chain enters a closed class, "
@@ -51,11 +54,15 @@ def count_visits(chain: Chain, found: Structure, node_of: Ints) -> Visits:
     passing, settled = (np.bincount(node_of, time * phase).astype(float) for phase in (~closed, closed))
     # An ending that lies beyond the horizon is still worth showing.
     endings = settled if settled.any() else np.bincount(node_of, closed & found.reachable)
-    score = np.maximum(passing / (passing.sum() or 1.0), endings / endings.sum())
-    score[np.bincount(node_of, chain.start).argmax()] = np.inf
+    score = np.maximum(passing / max(passing.sum(), _BRIEF), endings / endings.sum())
+    starts = np.bincount(node_of, chain.start)
+    first = starts > _MAIN_START
+    score[first] = np.inf
     depths, nearest = distances(chain.matrix, chain.start > 0), np.full(len(score), len(chain))
     np.minimum.at(nearest, node_of[depths >= 0], depths[depths >= 0])
-    return Visits(steps, passing, settled, np.lexsort((nearest, -score)))
+    choice = ["the start"] * bool(first.any()) + ["the most visited"] + ["the endings"] * (not settled.any())
+    words = " and ".join(filter(None, [", ".join(choice[:-1]), choice[-1]]))
+    return Visits(steps, passing, settled, words, np.lexsort((nearest, -score)))
 
 
 def _held(time: Floats, hidden: Mask) -> str:

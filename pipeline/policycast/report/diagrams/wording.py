@@ -28,6 +28,11 @@ def listed(names: Sequence[str], most: int = _MOST_NAMES) -> str:
     return f"{', '.join(names[: most - 1])} and {len(names) - most + 1:,} more"
 
 
+def named(kind: str, name: str) -> str:
+    """A bare number, or a list that opens with one, says what it counts."""
+    return f"{kind} {name}" if name.partition(", ")[0].isdecimal() else name
+
+
 def distinct(name: str) -> str:
     """Quoted where it could be read as two names, or as one of the picture's own words."""
     return f"“{name}”" if "," in name or name in _OWN_WORDS else name
