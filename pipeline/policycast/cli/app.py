@@ -28,6 +28,7 @@ from policycast.cli.options import (
     output,
 )
 from policycast.cli.run import run
+from policycast.cli.sweep import sweep
 
 app = typer.Typer(
     add_completion=False,
@@ -239,4 +240,5 @@ def rules(
 
 app.command()(compress)
 app.command()(limit)
+app.command()(sweep)
 app.command()(draw)

@@ -28,6 +28,7 @@ JsonFile = Annotated[str | None, output("FILE.json", "Also write the JSON to a f
 PolicyFile = Annotated[str | None, _option("FILE", "Alpha-vectors (.policy, .alpha), instead of solving.")]
 CertifyTime = Annotated[float, _option("SECONDS", "Time for the certified intervals; 0 leaves them out.")]
 CERTIFY_TIME = 2.0
+Scheduler = Annotated[str | None, _option("ADDRESS", "Use the workers of this Dask scheduler instead.")]
 Divisions = Annotated[int | None, _option("N", "The grid holds the multiples of 1/N.")]
 
 
@@ -95,6 +96,7 @@ class Sampling:
     seed: Annotated[int, _option("N", "The same seed gives the same result.")] = 0
     max_steps: Annotated[int | None, _option("N", "Cut a run off after this many steps.")] = None
     jobs: Annotated[int, _option("N", "Workers for the simulation; -1 for all cores.")] = 1
+    scheduler: Scheduler = None
     variance_reduction: Annotated[
         bool, _flag("--variance-reduction", "Use the policy's graph as a control variate.")
     ] = False

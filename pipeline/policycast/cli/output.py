@@ -40,8 +40,7 @@ def emit(
 ) -> None:
     """The file comes first, so that a closed pipe loses nothing."""
     if file is not None:
-        with atomic_write(file) as stream:
-            stream.write(_json_text(document) + "\n")
+        write_json(document, file)
     if as_json:
         print(_json_text(document))
         return
@@ -50,6 +49,11 @@ def emit(
         if position and getattr(block, "style", None) == "bold":
             screen.print()
         screen.print(block, soft_wrap=not isinstance(block, Table), crop=False)
+
+
+def write_json(document: Document, file: str) -> None:
+    with atomic_write(file) as stream:
+        stream.write(_json_text(document) + "\n")
 
 
 def _json_text(document: Document) -> str:

@@ -1,11 +1,15 @@
 """Reads the lists that options hold."""
 
+import re
+from fractions import Fraction
 from typing import NoReturn
 
 from policycast.formats.described.arithmetic import evaluate
 from policycast_solvers.arrays import as_count
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Names
+
+_LISTING_COMMA = re.compile(r",(?![^()]*\))")  # not one between the arguments of a function
 
 
 def words(text: str) -> list[str]:
@@ -45,7 +49,21 @@ def settings(texts: list[str] | None) -> dict[str, float]:
             raise InputError(f"each --set takes one NAME=VALUE, not {text!r}")
         if name in found:
             raise InputError(f"--set names {name!r} twice")
-        found[name] = _parameter(name, value)
+        found[name] = float(_parameter(value, f"--set {name}"))
+    return found
+
+
+def axes(texts: list[str], most: int) -> dict[str, list[float]]:
+    """The values of every `--vary`: numbers, and ranges FIRST:LAST:COUNT, joined by commas."""
+    found: dict[str, list[float]] = {}
+    for text in texts:
+        name, _, listed = (part.strip() for part in text.partition("="))
+        if not (name and listed) or "=" in listed:
+            raise InputError(f"each --vary takes one NAME=V1,V2,... or NAME=FIRST:LAST:COUNT, not {text!r}")
+        if name in found:
+            raise InputError(f"--vary names {name!r} twice")
+        items = _LISTING_COMMA.split(listed)
+        found[name] = [float(value) for item in items for value in _span(item, f"--vary {name}", most)]
     return found
 
 
@@ -65,16 +83,30 @@ def belief(text: str, states: Names) -> str | list[float] | dict[str, float]:
     return by_state(text, "--start") if "," in text or "=" in text else text
 
 
-def _parameter(name: str, text: str) -> float:
+def _parameter(text: str, option: str) -> Fraction:
     """Arithmetic without names, so that `5%` and `1/3` mean what they do in a file."""
 
     def unknown(word: str) -> NoReturn:
         raise InputError(f"{word!r} is not a number")
 
     try:
-        return float(evaluate(text, unknown))
+        return evaluate(text, unknown)
     except InputError as error:
-        raise InputError(f"--set {name}: {error}") from None
+        raise InputError(f"{option}: {error}") from None
+
+
+def _span(text: str, option: str, most: int) -> list[Fraction]:
+    """In exact arithmetic, so that 0:1:11 holds 0.3 itself, and a finer range holds the same numbers."""
+    parts = [part.strip() for part in text.split(":")]
+    if not all(parts) or len(parts) not in (1, 3):
+        raise InputError(f"{option}: expected a number or FIRST:LAST:COUNT, but found {text.strip()!r}")
+    numbers = [_parameter(part, option) for part in parts]
+    if len(numbers) == 1:
+        return numbers
+    first, last, count = numbers
+    if count.denominator != 1 or not 2 <= count <= most:
+        raise InputError(f"{option}: a range ends in its number of values, 2 to {most:,}, not {parts[2]}")
+    return [first + (last - first) * step / (count - 1) for step in range(int(count))]
 
 
 def _number(word: str, option: str) -> float:

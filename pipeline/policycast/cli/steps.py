@@ -29,7 +29,7 @@ def prepared(
     sampling: Sampling | None = None,
 ) -> tuple[Pipeline, Question]:
     if sampling is not None:
-        check_effort(sampling.runs, sampling.max_steps, sampling.seed, sampling.jobs)
+        check_effort(sampling.runs, sampling.max_steps, sampling.seed, sampling.jobs, sampling.scheduler)
     pipeline = Pipeline(source, given, solving)
     check_json_output(file, pipeline.inputs)
     return pipeline, checked_question(asking, pipeline.model.labels, pipeline.model.default_target)

@@ -6,7 +6,7 @@ import site
 import sys
 import sysconfig
 from contextlib import ExitStack, suppress
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -19,6 +19,7 @@ import policycast_solvers
 
 _ROOTS = tuple(Path(package.__path__[0]) for package in (policycast, policycast_solvers))
 _PRESENTATION = ("cli", "report")  # these change no number
+_CACHED: Any = type(cache(int))
 
 
 def _source_digest() -> str:
@@ -63,7 +64,9 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         self._registered = registered
         self._seen = set(cloudpickle.list_registry_pickle_by_value())
 
-    def reducer_override(self, item: object) -> Any:
+    def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, _CACHED) and is_users_module(item.__module__):  # it would go by name alone
+            return _cached, (item.__wrapped__, item.cache_parameters())
         if isinstance(item, ModuleType | FunctionType | type):
             name = item.__name__ if isinstance(item, ModuleType) else item.__module__
             if name not in self._seen:
@@ -72,6 +75,10 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
                     cloudpickle.register_pickle_by_value(sys.modules[name])
                     self._registered.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
         return super().reducer_override(item)
+
+
+def _cached(function: FunctionType, options: dict[str, Any]) -> object:
+    return lru_cache(**options)(function)
 
 
 @cache

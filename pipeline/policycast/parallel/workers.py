@@ -4,7 +4,8 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from policycast.parallel.cluster import Cluster
 from policycast.parallel.code import RELEASE, pack
 from policycast.parallel.tasks import Outcome, Task, perform, perform_packed, portable, serve, spare_threads
 from policycast_solvers.arrays import as_count
-from policycast_solvers.errors import InputError, PolicycastError
+from policycast_solvers.errors import InputError, PolicycastError, PolicycastWarning
 
 # Tasks are prepared in rounds, which bound the memory held and the wait for a first result.
 _ROUND_BYTES = 2**28
@@ -60,6 +61,21 @@ class Workers:
                 yield from self._round(waiting)
                 size, began = 0, time.monotonic()
         yield from self._round(waiting)
+
+    def run_kernels(self, tasks: Sequence[Task]) -> Generator[tuple[int, Any], None, None]:
+        """Each task's position and value; an error is raised. Free of the GIL, they need only threads."""
+        if self.cluster is None:
+            count = min(self.count, len(tasks))
+            with joblib.Parallel(count, prefer="threads", return_as="generator", batch_size=1) as parallel:
+                yield from enumerate(parallel(joblib.delayed(task)() for task in tasks))
+            return
+        with closing(self.run(enumerate(tasks))) as outcomes:
+            for number, outcome in outcomes:
+                for message in outcome.warnings:
+                    warnings.warn(message, PolicycastWarning, stacklevel=2)
+                if outcome.error is not None:
+                    raise outcome.error
+                yield number, outcome.value
 
     def _round(self, waiting: dict[int, bytes]) -> Iterator[tuple[int, Outcome]]:
         """Empties `waiting`. After a worker's death, the tasks that may have caused it run one at a time."""

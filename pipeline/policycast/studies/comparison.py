@@ -89,6 +89,7 @@ def compare(
     max_steps: int | None = None,
     seed: int = 0,
     jobs: int = 1,
+    scheduler: str | None = None,
     variance_reduction: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
@@ -100,7 +101,7 @@ def compare(
     """
     question = Question(target, within, before)
     question.check(model.labels)
-    check_effort(runs, max_steps, seed, jobs)
+    check_effort(runs, max_steps, seed, jobs, scheduler)
     if divisions is not None:
         as_count(divisions, "divisions", 1)
     effort = certifying_effort(certify_time, "certify_time")
@@ -116,6 +117,7 @@ def compare(
             max_steps=max_steps,
             seed=seed,
             jobs=jobs,
+            scheduler=scheduler,
             variance_reduction=variance_reduction,
             progress=progress,
         )

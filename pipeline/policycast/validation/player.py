@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
-import joblib
 import numpy as np
 
+from policycast.parallel import Workers
 from policycast.validation.beliefs import Tracker, new_memo
 from policycast.validation.walk import BOOKMARK, STEPS, Graph, Question, World, walk
 from policycast_solvers.arrays import Floats
@@ -59,18 +61,17 @@ def in_batches(
     play: Callable[[int, int], Floats],
     outcomes: Floats,
     runs_per_batch: int,
-    jobs: int,
+    workers: Workers,
     progress: Callable[[int, int], None],
 ) -> Floats:
     """Fill a row of `outcomes` per run, sharing spans of runs among the workers."""
     runs = len(outcomes)
-    workers = min(joblib.effective_n_jobs(int(jobs)), runs)
-    batches = min(runs, math.ceil(runs / runs_per_batch / workers) * workers)
+    count = min(workers.count, runs)
+    batches = min(runs, math.ceil(runs / runs_per_batch / count) * count)
     spans = list(pairwise(runs * batch // batches for batch in range(batches + 1)))
-    tasks = (joblib.delayed(play)(*span) for span in spans)
-    progress(0, runs)
-    with joblib.Parallel(workers, prefer="threads", return_as="generator", batch_size=1) as parallel:
-        for (first, end), batch in zip(spans, parallel(tasks), strict=True):
-            outcomes[first:end] = batch
-            progress(end, runs)
+    progress(done := 0, runs)
+    with closing(workers.run_kernels([partial(play, *span) for span in spans])) as finished:
+        for number, batch in finished:
+            outcomes[slice(*spans[number])] = batch
+            progress(done := done + len(batch), runs)
     return outcomes

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from policycast.parallel import Workers
 from policycast.validation.beliefs import check_room, new_memo
 from policycast.validation.control import Control
 from policycast.validation.corrections import Guide, Sum, correct, new_scratch
@@ -31,7 +32,7 @@ class Request:
     within: int | None
     horizon: int | None
     runs: int | None
-    jobs: int
+    workers: Workers
     progress: Callable[[int, int], None]
 
 
@@ -121,7 +122,7 @@ def _reduction(
     key = stream_key(plain.seed, stream=1)
     corrector = _Corrector(player, guide, figure, key, NO_LIMIT if ends_itself else plain.max_steps)
     runs, per_batch = corrected_runs(corrector.pilot, plain.runs, fixed=request.runs is not None)
-    totals = in_batches(corrector.play, np.empty(runs), per_batch, request.jobs, request.progress)
+    totals = in_batches(corrector.play, np.empty(runs), per_batch, request.workers, request.progress)
     if np.isinf(totals).any():  # a possible state from which no action leads to the target
         return Reduction(Estimate(math.inf, 0.0), rough, runs)
     estimate = sample_mean(totals)

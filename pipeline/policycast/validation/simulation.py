@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from policycast.parallel import Workers, check_workers, open_workers
 from policycast.validation.effort import Plan, plan, plan_by_lot
 from policycast.validation.estimates import SimulatedPassage, SimulatedValue, Simulation
 from policycast.validation.player import NO_LIMIT, Player, in_batches
@@ -39,6 +40,7 @@ def simulate(
     max_steps: int | None = None,
     seed: int = 0,
     jobs: int = 1,
+    scheduler: str | None = None,
     variance_reduction: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Simulation:
@@ -57,9 +59,11 @@ def simulate(
     runs, max_steps
         By default up to 100,000 runs, and a step limit, that together take seconds on one core.
     seed
-        The result depends on the seed, and never on `jobs` or on the machine's speed.
+        The result depends on the seed, and never on the workers or on their speed.
     jobs
-        Workers, as joblib counts them. They are threads, unless `joblib.parallel_config` says otherwise.
+        Local workers; -1 for all cores. They are threads, unless `joblib.parallel_config` says otherwise.
+    scheduler
+        The address of a Dask scheduler, whose workers take the place of local ones.
     variance_reduction
         Estimate the mean cost, the mean passage time, `within` and the race again, with the policy's graph
         as control variate. The result's `reduced` and `not_reduced` say what came of it.
@@ -75,58 +79,65 @@ def simulate(
         raise UndefinedError("there is nothing to simulate: give a target, a horizon or a discount below 1")
     player = prepare(model, policy, target, before, int(seed))
     player.compile()
-    began = time.perf_counter()
-    within = None if within is None else as_count(within, "within")
-    chosen = plan(player, wanted, within or 0, runs, max_steps)
-    progress = progress or (lambda done, total: None)
-    value: SimulatedValue | str = (
-        f"the {model.values} needs runs of {wanted:,} steps; set the step limit that high to get it"
-        if wanted
-        else f"no {model.values} was simulated: that needs a horizon, or a discount below 1"
-    )
-    outcomes = paid = np.zeros((0, STEPS + 1))
-    if chosen.horizon or target is not None:
-        outcomes = _play(player, chosen, jobs, progress)
-    if chosen.horizon and not np.isnan(outcomes[:, COST]).any():
-        value = SimulatedValue(frozen(model.sign * outcomes[:, COST] + 0.0), wanted)
-    elif wanted and not chosen.horizon and horizon is None:
-        paid = _play_by_lot(player, runs, jobs, progress)
-        if len(paid):
-            value = SimulatedValue(frozen(model.sign * paid[:, COST] + 0.0), wanted, by_lot=True)
-    if not len(outcomes) + len(paid):
-        raise TooLargeError(value)
-    plain = Simulation(
-        "graph" if len(player.graph.actions) else "belief",
-        len(outcomes) or len(paid),
-        int(seed),
-        chosen.max_steps if len(outcomes) else int(paid[:, STEPS].max()),
-        int(outcomes[:, STEPS].sum() + paid[:, STEPS].sum()),
-        time.perf_counter() - began,
-        value,
-        None if target is None else _passage(outcomes, chosen.max_steps, raced=before is not None),
-    )
-    if not variance_reduction:
-        return plain
-    compiling = compile_seconds()
-    request = Request(
-        target, before, within, wanted if horizon is not None or not wanted else None, runs, jobs, progress
-    )
-    improved = reduce_variance(model, policy, player, plain, request)
-    return dataclasses.replace(
-        improved, seconds=time.perf_counter() - began - (compile_seconds() - compiling)
-    )
+    with open_workers(jobs, scheduler) as workers:
+        began = time.perf_counter()
+        within = None if within is None else as_count(within, "within")
+        chosen = plan(player, wanted, within or 0, runs, max_steps)
+        progress = progress or (lambda done, total: None)
+        value: SimulatedValue | str = (
+            f"the {model.values} needs runs of {wanted:,} steps; set the step limit that high to get it"
+            if wanted
+            else f"no {model.values} was simulated: that needs a horizon, or a discount below 1"
+        )
+        outcomes = paid = np.zeros((0, STEPS + 1))
+        if chosen.horizon or target is not None:
+            outcomes = _play(player, chosen, workers, progress)
+        if chosen.horizon and not np.isnan(outcomes[:, COST]).any():
+            value = SimulatedValue(frozen(model.sign * outcomes[:, COST] + 0.0), wanted)
+        elif wanted and not chosen.horizon and horizon is None:
+            paid = _play_by_lot(player, runs, workers, progress)
+            if len(paid):
+                value = SimulatedValue(frozen(model.sign * paid[:, COST] + 0.0), wanted, by_lot=True)
+        if not len(outcomes) + len(paid):
+            raise TooLargeError(value)
+        plain = Simulation(
+            "graph" if len(player.graph.actions) else "belief",
+            len(outcomes) or len(paid),
+            int(seed),
+            chosen.max_steps if len(outcomes) else int(paid[:, STEPS].max()),
+            int(outcomes[:, STEPS].sum() + paid[:, STEPS].sum()),
+            time.perf_counter() - began,
+            value,
+            None if target is None else _passage(outcomes, chosen.max_steps, raced=before is not None),
+        )
+        if not variance_reduction:
+            return plain
+        compiling = compile_seconds()
+        request = Request(
+            target,
+            before,
+            within,
+            wanted if horizon is not None or not wanted else None,
+            runs,
+            workers,
+            progress,
+        )
+        improved = reduce_variance(model, policy, player, plain, request)
+        return dataclasses.replace(
+            improved, seconds=time.perf_counter() - began - (compile_seconds() - compiling)
+        )
 
 
 def check_effort(
-    runs: int | None, max_steps: int | None, seed: int, jobs: int
+    runs: int | None, max_steps: int | None, seed: int, jobs: int, scheduler: str | None = None
 ) -> tuple[int | None, int | None]:
     """Refuse bad options before any long work. Returns the runs and the step limit as integers."""
     as_count(seed, "the seed")
-    if jobs != -1:
-        as_count(jobs, "jobs (-1 for all cores)", 1)
     if runs is not None and (runs := as_count(runs, "runs", 1)) > MAX_RUNS:
         raise TooLargeError(f"{runs:,} runs would not fit in memory; the limit is {MAX_RUNS:,} for each seed")
-    return runs, None if max_steps is None else min(as_count(max_steps, "the step limit", 1), NO_LIMIT)
+    limit = None if max_steps is None else min(as_count(max_steps, "the step limit", 1), NO_LIMIT)
+    check_workers(jobs, scheduler)
+    return runs, limit
 
 
 def _default_horizon(discount: float) -> int:
@@ -135,17 +146,19 @@ def _default_horizon(discount: float) -> int:
     return math.ceil(math.log(_NEGLIGIBLE_WEIGHT) / math.log(discount))
 
 
-def _play(player: Player, chosen: Plan, jobs: int, progress: Callable[[int, int], None]) -> Floats:
+def _play(player: Player, chosen: Plan, workers: Workers, progress: Callable[[int, int], None]) -> Floats:
     play = partial(player.play, horizon=chosen.horizon, max_steps=chosen.max_steps)
-    return in_batches(play, np.empty((chosen.runs, STEPS + 1)), chosen.runs_per_batch, jobs, progress)
+    return in_batches(play, np.empty((chosen.runs, STEPS + 1)), chosen.runs_per_batch, workers, progress)
 
 
-def _play_by_lot(player: Player, runs: int | None, jobs: int, progress: Callable[[int, int], None]) -> Floats:
+def _play_by_lot(
+    player: Player, runs: int | None, workers: Workers, progress: Callable[[int, int], None]
+) -> Floats:
     """Runs for the cost alone, a sixth as long: late steps lose probability instead of weight."""
     question = player.question._replace(has_target=False, least_weight=_LOT_WEIGHT)
     player = dataclasses.replace(player, question=question)
     chosen = plan_by_lot(player, runs)
-    return np.zeros((0, STEPS + 1)) if chosen is None else _play(player, chosen, jobs, progress)
+    return np.zeros((0, STEPS + 1)) if chosen is None else _play(player, chosen, workers, progress)
 
 
 def _passage(outcomes: Floats, max_steps: int, raced: bool) -> SimulatedPassage:

@@ -4,7 +4,8 @@ import inspect
 import math
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -41,6 +42,16 @@ def checked_axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, tuple[Any, ...]
     return axes
 
 
+def combinations(axes: Mapping[str, Iterable[Any]]) -> Iterator[dict[str, Any]]:
+    return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+
+
+def model_file(path: FilePath) -> ModelFile:
+    if holds_bare_matrix(path):
+        raise bare_matrix_error(path)
+    return ModelFile(path)
+
+
 def builder(
     source: Source, varied: Iterable[str], fixed: Mapping[str, Any], discount: float | None
 ) -> Builder:
@@ -50,9 +61,7 @@ def builder(
             raise InputError(f"{name} is both varied and set")
     names = [*fixed, *varied]
     if isinstance(source, str | os.PathLike):
-        if holds_bare_matrix(source):
-            raise bare_matrix_error(source)
-        source = ModelFile(source)
+        source = model_file(source)
     if isinstance(source, ModelFile):
         owns_discount, make = _from_file(source, names)
     elif isinstance(source, Model):

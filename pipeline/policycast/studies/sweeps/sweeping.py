@@ -2,13 +2,12 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping
-from itertools import product
 from typing import Any, Literal, Unpack
 
 from policycast.formats.files import FilePath
 from policycast.parallel import Task, open_workers
 from policycast.studies.sweeps.measures import Analysing, Options, measuring
-from policycast.studies.sweeps.points import Source, builder, checked_axes
+from policycast.studies.sweeps.points import Source, builder, checked_axes, combinations
 from policycast.studies.sweeps.results import Sweep
 from policycast.studies.sweeps.running import Run
 from policycast.studies.sweeps.store import Store
@@ -75,8 +74,7 @@ def sweep(
     def prepare(point: Mapping[str, Any]) -> Task:
         return task(build(point) if start is None else build(point).with_start(start))
 
-    combinations = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-    run = Run(combinations, prepare, None if cache is None else Store(cache), progress)
+    run = Run(list(combinations(axes)), prepare, None if cache is None else Store(cache), progress)
     stopped: Literal["finished", "interrupted"] = "finished"
     with open_workers(jobs, scheduler, analysing.threads) as workers:
         try:
