@@ -14,6 +14,7 @@ import pytest
 
 import policycast as pc
 from formats_support import assert_same_model, random_model
+from pomdpx_support import PUMP as FACTORED
 
 SUFFIXES = ["pomdp", "pomdpx", "toml", "xlsx", "npz", "mat"]
 PUMP = """
@@ -129,6 +130,13 @@ def test_convert_names_what_is_left_out_and_what_sarsop_needs(shell):
     assert all(word in outcome.err for word in ("parameters", "--as-rewards"))
     assert "SARSOP" not in shell("convert example:component c.pomdp --as-rewards").err
     assert "values: reward" in Path("c.pomdp").read_text()
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_convert_keeps_the_observed_blocks_or_says_so(shell, suffix):
+    Path("seen.pomdpx").write_text(FACTORED)
+    left_out = json.loads(shell(f"convert seen.pomdpx copy.{suffix} --json").out)["left_out"]
+    assert ("observed_blocks" in left_out) == (pc.read_model(f"copy.{suffix}").observed_blocks == 1)
 
 
 def test_random_models_pass_from_and_to_every_format(shell):

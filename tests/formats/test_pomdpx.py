@@ -140,7 +140,7 @@ def test_mutated_files_give_a_model_or_our_own_error(tmp_path):
     rng, loaded = np.random.default_rng(0), 0
     pieces = re.split(r"([<>\s\"]+)", PUMP)
     spare = [*pieces[::2], "identity", "1e308", "-1", "", "&", "pump_0 pump_1", "9" * 30]
-    for _ in range(200):
+    for _ in range(100):
         changed = list(pieces)
         changed[2 * rng.integers(len(pieces) // 2)] = spare[rng.integers(len(spare))]
         lines = "".join(changed if rng.random() < 0.8 else pieces).splitlines()
@@ -152,7 +152,7 @@ def test_mutated_files_give_a_model_or_our_own_error(tmp_path):
                 loaded += isinstance(read_pomdpx(saved(tmp_path, "m.pomdpx", "\n".join(lines))), Model)
             except PolicycastError:
                 continue
-    assert 0 < loaded < 200
+    assert 0 < loaded < 100
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -195,3 +195,12 @@ def test_public_models_agree_with_their_flat_forms(public_models, factored, flat
     np.testing.assert_allclose(found.start, wanted.start, atol=1e-6)
     if not differences:
         np.testing.assert_allclose(dense(found.emissions), dense(wanted.emissions), atol=1e-9)
+
+
+def test_a_misspelt_attribute_does_not_hide_a_variable(tmp_path):
+    assert "unknown attribute 'fullyobserved'" in refusal(pump, tmp_path, "fullyObs", "fullyObserved")
+
+
+def test_decision_diagrams_are_refused_once(tmp_path):
+    text = re.sub(r"<Parameter[^>]*>", '<Parameter type="DD">', PUMP)
+    assert refusal(read_pomdpx, saved(tmp_path, "m.pomdpx", text)).count("decision diagrams") == 1

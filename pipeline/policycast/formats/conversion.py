@@ -46,6 +46,8 @@ def write_converted(
     left_out = [
         name for name in ("parameters", "system") if description is not None and getattr(description, name)
     ]
+    if model.observed_blocks > 1 and not model.fully_observed and kind in (*DESCRIBED, "pomdpx"):
+        left_out.append("observed_blocks")
     if left_out:
         _warn(f"{path} has all of the model's numbers, but not its {' and '.join(left_out)}")
     if as_path(path).suffix.lower() == ".pomdp" and model.values == "cost" and not as_rewards:

@@ -3,26 +3,19 @@
 import io
 import math
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from tokenize import TokenError
 from typing import IO, Any
 
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 from scipy import sparse
 
+from policycast.formats.damage import DAMAGE
 from policycast.formats.files import MAX_FILE_BYTES, FilePath, read_bytes
 from policycast.formats.matrix_file import FileMatrix, check_shape
 from policycast_solvers.arrays import ArrayInput
 from policycast_solvers.errors import InputError, TooLargeError
-
-# What NumPy, SciPy and zipfile raise on a damaged file.
-_DAMAGE = (
-    *(ValueError, TypeError, LookupError, AttributeError, OverflowError, SyntaxError, TokenError),
-    *(EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error),
-)
 
 
 def numpy_matrix(path: FilePath) -> FileMatrix:
@@ -48,7 +41,7 @@ def naming_faults(path: FilePath) -> Iterator[None]:
         yield
     except (InputError, TooLargeError) as error:
         raise type(error)(f"{path}: {error}") from None
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(f"{path} is damaged or cut short: {error}") from None
 
 

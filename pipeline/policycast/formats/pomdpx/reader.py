@@ -12,12 +12,12 @@ from policycast.formats.pomdpx.notes import Notes, read_notes
 from policycast.formats.pomdpx.sections import EMISSIONS, START, TRANSITIONS, Sections
 from policycast.formats.pomdpx.tables import NO_DIAGRAMS, Table
 from policycast.formats.pomdpx.variables import Variables, combinations, flat_names, is_observed
-from policycast.formats.words import as_number, place
+from policycast.formats.words import PlacedError, as_number, place
 from policycast.formats.xml_tree import ANYTHING, Element, ElementError, parse_xml, read_declared_text
 from policycast_solvers.arrays import Ints, Sparse
 from policycast_solvers.costs import CostRule
 from policycast_solvers.distributions import ROW_SUM_TOLERANCE, DistributionError, RowChecker
-from policycast_solvers.errors import InputError, PolicycastWarning, TooLargeError, list_faults
+from policycast_solvers.errors import InputError, PolicycastWarning, TooLargeError
 from policycast_solvers.model import Model, checked_discount
 
 _SECTIONS = (START.tag, TRANSITIONS.tag, EMISSIONS.tag)
@@ -62,13 +62,14 @@ def read_pomdpx(path: FilePath, *, discount: float | None = None) -> Model:
         is_mdp = variables.observed == variables.of["state"] and reward_depth(rewards) < 4
         sights = [] if is_mdp else sections.distributions(EMISSIONS)
         if sections.faults:
-            raise _Faults(sorted(sections.faults, key=lambda error: error.line))
+            faults = sorted(sections.faults, key=lambda error: error.line)
+            diagrams = [error for error in faults if str(error) == NO_DIAGRAMS]
+            raise _placed(path, diagrams[:1] or faults)
         factors = _checked(path, [start, moves, sights])
         model = _flat_model(variables, factors, rewards, notes, discount, is_mdp)
-    except (ElementError, _Faults) as error:
-        faults = error.args[0] if isinstance(error, _Faults) else [error]
-        raise InputError(list_faults([f"{place(path, one.line)}: {one}" for one in faults])) from None
-    except DistributionError:
+    except ElementError as error:
+        raise _placed(path, [error]) from None
+    except (DistributionError, PlacedError):
         raise
     except (InputError, TooLargeError) as error:
         raise type(error)(f"{path}: {error}") from None
@@ -77,8 +78,8 @@ def read_pomdpx(path: FilePath, *, discount: float | None = None) -> Model:
     return model
 
 
-class _Faults(Exception):
-    """Carries a list of `ElementError`."""
+def _placed(path: FilePath, faults: Sequence[ElementError]) -> PlacedError:
+    return PlacedError(*(f"{place(path, error.line)}: {error}" for error in faults))
 
 
 def _discount(root: Element) -> float:

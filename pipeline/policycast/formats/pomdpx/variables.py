@@ -22,6 +22,7 @@ Role: TypeAlias = Literal["action", "state", "next state", "observation"]
 ROLES: tuple[Role, ...] = ("action", "state", "next state", "observation")  # in the order of a step
 MAX_VARIABLES = 200
 _MOST_SET_BYTES = 50_000_000  # of one variable's masks
+_STATE_ATTRIBUTES = ("vnamePrev", "vnameCurr", "fullyObs")
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 
 
@@ -114,6 +115,11 @@ def flat_names(group: Sequence[Variable]) -> list[str]:
 
 
 def is_observed(element: Element) -> bool:
+    for name in sorted(element.attributes.keys() - set(map(str.lower, _STATE_ATTRIBUTES))):
+        # A misspelt fullyObs would hide the variable.
+        raise element.fault(
+            f"unknown attribute {quoted(name)}; {suggest(name, _STATE_ATTRIBUTES, 'attribute')}"
+        )
     word = element.attribute("fullyObs", "false")
     if word.lower() not in _TRUTHS:
         raise element.fault(f"fullyObs must be 'true' or 'false', not {quoted(word)}")

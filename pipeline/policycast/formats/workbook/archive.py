@@ -3,13 +3,13 @@
 import io
 import posixpath
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, NoReturn
-from xml.etree.ElementTree import Element, ParseError, iterparse
+from xml.etree.ElementTree import Element, iterparse
 from xml.parsers import expat
 
+from policycast.formats.damage import DAMAGE
 from policycast.formats.detection import OLD_OFFICE
 from policycast.formats.files import FilePath, read_bytes
 from policycast_solvers.errors import InputError, PolicycastError, TooLargeError
@@ -91,10 +91,7 @@ class Archive:
             yield
         except PolicycastError:
             raise
-        except (
-            *(zipfile.BadZipFile, zlib.error, ParseError, expat.ExpatError, EOFError, OSError),
-            *(ValueError, LookupError, RuntimeError, ArithmeticError),
-        ) as error:
+        except DAMAGE as error:
             raise InputError(f"{self.path} is damaged or cut short ({str(error)[:200]})") from None
 
     def _check_prolog(self, stream: IO[bytes]) -> None:
