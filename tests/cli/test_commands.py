@@ -86,7 +86,7 @@ def test_compare_checks_a_lone_graph_by_following_it(ask):
 
 
 def test_run_writes_what_it_prints(shell):
-    printed = json.loads(shell("run example:component -o out --runs 2000 --json").out)
+    printed = json.loads(shell("run example:component -o out --runs 2000 --no-report --json").out)
     assert json.loads(Path("out/results.json").read_text()) == printed
     assert printed["solve"]["value"]["lower"] <= 20.03181
     assert printed["solve"]["value"]["upper"] >= 20.03180
@@ -98,14 +98,14 @@ def test_run_writes_what_it_prints(shell):
 
 
 def test_a_model_without_a_target_still_gets_its_value(ask):
-    result = ask("run example:tiger --runs 100")["analyze"]
+    result = ask("run example:tiger --runs 100 --no-report")["analyze"]
     assert result["passage"] is None
     assert result["value"]["mean"] == approx(19.3714, abs=1e-3)
     assert sum(result["long_run"]["states"].values()) == approx(1)
 
 
 def test_run_on_an_mdp(ask):
-    result = ask("run machine.mdp --target worn --runs 100")
+    result = ask("run machine.mdp --target worn --runs 100 --no-report")
     assert result["solve"]["policy"] == {"new": "wait", "worn": "wait", "broken": "fix"}
     assert result["graph"]["value"] == approx(result["solve"]["value"]["upper"])
     assert result["compare"]["methods"]["orm"]["mean"] == approx(10)

@@ -65,7 +65,9 @@ def test_an_input_is_never_overwritten(shell):
 def test_discount_one_loads_and_only_solving_asks_for_less(shell):
     assert shell(f"info {MODEL} --discount 1").status == 0
     assert "--discount" in shell(f"solve {MODEL} --discount 1").err
-    result = json.loads(shell(f"run {MODEL} --discount 1 --policy component.policy --runs 50 --json").out)
+    result = json.loads(
+        shell(f"run {MODEL} --discount 1 --policy component.policy --runs 50 --no-report --json").out
+    )
     assert result["graph"]["value"] == "inf"
     assert result["analyze"]["passage"]["mean"] == pytest.approx(271, rel=0.01)
 

@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+from typer import Option
+
 from policycast.cli.options import (
     CERTIFY_TIME,
     Asking,
@@ -24,10 +26,15 @@ def run(
     solving: Solving,
     sampling: Sampling,
     certify_time: CertifyTime = CERTIFY_TIME,
-    folder: Annotated[str, output("DIR", "The folder for results.json, policy and graph.")] = "results",
+    folder: Annotated[
+        str, output("DIR", "The folder for the report, results.json, policy and graph.")
+    ] = "results",
+    no_report: Annotated[
+        bool, Option("--no-report", help="Write neither report.html nor its CSV tables.")
+    ] = False,
     json: Json = False,
 ) -> None:
-    """Solve, build the graph, forecast and validate."""
+    """Solve, forecast, validate and write a report."""
     from policycast.cli import run_work
 
-    run_work.run(source, asking, given, solving, sampling, certify_time, folder, json)
+    run_work.run(source, asking, given, solving, sampling, certify_time, folder, not no_report, json)

@@ -1,30 +1,35 @@
 """What `run` does: every stage in turn, and then the files."""
 
 import dataclasses
+import datetime
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from itertools import chain as joined
+from pathlib import Path
 
 from policycast import formats
-from policycast.cli import forecast_tables, tables
+from policycast.cli import forecast_tables, run_inputs, tables
 from policycast.cli.analyses import Analyses
 from policycast.cli.checks import comparison_document, comparison_tables
 from policycast.cli.description import describe, info_tables
-from policycast.cli.options import (
-    Asking,
-    Extras,
-    Given,
-    Sampling,
-    Solving,
-    Source,
-    Totalling,
-)
+from policycast.cli.options import Asking, Extras, Given, Sampling, Solving, Source, Totalling
 from policycast.cli.output import Document, check_output, emit
+from policycast.cli.pipeline import Pipeline
+from policycast.cli.run_chart import charts
 from policycast.cli.steps import prepared
-from policycast.cli.terminal import announcing_compilation
+from policycast.cli.terminal import announcing_compilation, working
 from policycast.formats.files import as_path
+from policycast.report.assessment import assess
 from policycast.studies.comparison import certifying_effort
+from policycast.studies.summary import Question
+from policycast_solvers.errors import PolicycastWarning
 
-_RUN_WITHIN = 20
+_WITHIN = 20
+_SHORTEST_CURVE, _LONGEST_CURVE = 100, 1000
+_QUANTILES = "0.05,0.5,0.95"
+_PAGE, _SHEETS = "report.html", "report-*.csv"
 
 
 @announcing_compilation()
@@ -36,40 +41,136 @@ def run(
     sampling: Sampling,
     certify_time: float,
     folder: str,
+    report: bool,
     as_json: bool,
 ) -> None:
-    pipeline, question = prepared(source, given, solving, asking, None, sampling)
-    model, effort = pipeline.model, certifying_effort(certify_time, "--certify-time")
-    if question.target is not None and question.within is None:
-        question = dataclasses.replace(question, within=_RUN_WITHIN)
-    names = {"results": "results.json"}
-    if pipeline.solves:
-        names["policy"] = "solution.policy"
-    if pipeline.given_graph is None:
-        names["graph"] = "graph.toml" if model.fully_observed else "graph.pg"
-    files = {kind: str(as_path(folder) / name) for kind, name in names.items()}
-    for file in files.values():
-        check_output(file, pipeline.inputs)
-
-    if "policy" in files:
-        formats.write_policy(pipeline.policy, files["policy"], model)
-    chain, summary = pipeline.evaluate(), pipeline.summary(question)
-    if "graph" in files:
-        pipeline.write_graph(files["graph"])
-    analysis = Analyses(model.labels, question, Totalling(), Extras()).document(chain, summary, None)
-    comparison = comparison_document(pipeline, question, sampling, None, effort, summary)
-    document: Document = {
-        "version": version("policycast"),
-        "model": source.model,
-        "files": names,
-        "info": describe(pipeline.loaded, asking.target),
-    }
-    document |= pipeline.stages | {"analyze": analysis, "compare": comparison}
+    with noting_warnings() as warned:
+        pipeline, question = prepared(source, given, solving, asking, None, sampling)
+        study = Study(pipeline, question, sampling, certify_time, folder, report)
+        inputs = run_inputs.files(pipeline, given)
+        document = study.carry_out(source.model, warned)
+    commands = run_inputs.commands((source, asking, given, solving, sampling), certify_time, folder, document)
+    document["inputs"] |= {"files": inputs, **commands}
+    study.write(document)
     blocks = joined(
         info_tables(document["info"], source.model),
         tables.stage_tables(document),
-        forecast_tables.long_run_tables(analysis),
-        comparison_tables(comparison),
-        tables.wrote(files.values()),
+        forecast_tables.long_run_tables(document["analyze"]),
+        comparison_tables(document["compare"]),
+        tables.wrote(study.files.values()),
     )
-    emit(document, blocks, as_json, files["results"])
+    emit(document, blocks, as_json)
+
+
+class Study:
+    """Every stage for one model. Its outputs are checked before any long work."""
+
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        question: Question,
+        sampling: Sampling,
+        certify_time: float,
+        folder: str,
+        report: bool,
+    ) -> None:
+        if question.target is not None and question.within is None:
+            question = dataclasses.replace(question, within=_WITHIN)
+        self._pipeline, self._question, self._sampling = pipeline, question, sampling
+        self._effort, self._folder = certifying_effort(certify_time, "--certify-time"), as_path(folder)
+        self._whole_chart: Document = {}
+        names = {"report": _PAGE} if report else {}
+        names["results"] = "results.json"
+        if pipeline.solves:
+            names["policy"] = "solution.policy"
+        if pipeline.given_graph is None:
+            names["graph"] = "graph.toml" if pipeline.model.fully_observed else "graph.pg"
+        self.files = {kind: str(self._folder / name) for kind, name in names.items()}
+        for file in joined(self.files.values(), map(str, self._folder.glob(_SHEETS)) if report else ()):
+            check_output(file, pipeline.inputs)
+
+    def carry_out(self, name: str | None, warned: list[str]) -> Document:
+        pipeline, question, model = self._pipeline, self._question, self._pipeline.model
+        if "policy" in self.files:
+            formats.write_policy(pipeline.policy, self.files["policy"], model)
+        chain, summary = pipeline.evaluate(), pipeline.summary(question)
+        if "graph" in self.files:
+            pipeline.write_graph(self.files["graph"])
+        extras = Extras()
+        if question.within is not None:
+            last = min(max(question.within, _SHORTEST_CURVE), _LONGEST_CURVE)
+            extras = Extras(curve=last, quantiles=_QUANTILES)
+        analysis = Analyses(model.labels, question, Totalling(), extras).document(chain, summary, None)
+        comparison = comparison_document(pipeline, question, self._sampling, None, self._effort, summary)
+        document: Document = {
+            "version": version("policycast"),
+            "date": datetime.date.today().isoformat(),
+            "model": name,
+            "files": {kind: Path(file).name for kind, file in self.files.items() if kind != "report"},
+            "info": describe(pipeline.loaded, None if question.target is None else str(question.target)),
+        }
+        document |= pipeline.stages | {"analyze": analysis, "compare": comparison}
+        self._whole_chart, excerpt = charts(chain)
+        inputs: Document = {"files": [], "command": None, "replay": None, "seed": self._sampling.seed}
+        inputs["tables"] = run_inputs.tables(model)
+        return document | {
+            "assessment": assess(document),
+            "warnings": warned,
+            "chart": excerpt,
+            "inputs": inputs,
+        }
+
+    def write(self, document: Document) -> None:
+        """The results come first, so that nothing which befalls the page can cost them."""
+        self._save(document)
+        if "report" in self.files:
+            with working("Writing the report"):
+                document["files"] |= {"report": _PAGE, "tables": self._write_page(document)}
+            self._save(document)
+        fresh = {document["files"].get("report"), *document["files"].get("tables", ())}
+        found = joined(self._folder.glob(_PAGE), sorted(self._folder.glob(_SHEETS)))
+        if stale := [file.name for file in found if file.name not in fresh]:
+            message = (
+                f"left in {self._folder} by an earlier run, and not part of these results: {', '.join(stale)}"
+            )
+            warnings.warn(message, PolicycastWarning, stacklevel=1)
+
+    def _save(self, document: Document) -> None:
+        emit(document, (), False, self.files["results"])
+
+    def _write_page(self, document: Document) -> list[str]:
+        from policycast.report.page.findings import Findings
+        from policycast.report.page.writing import write_page
+
+        pipeline = self._pipeline
+        solution = pipeline.solution if pipeline.solves else None
+        policy = solution.policy if solution else pipeline.given_policy
+        found = Findings(
+            document,
+            pipeline.model,
+            pipeline.controller,
+            pipeline.evaluate(),
+            self._whole_chart,
+            policy,
+            solution,
+        )
+        return write_page(found, Path(self.files["report"]))
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Each of policycast's warnings is noted and shown once, whatever the filters say."""
+    noted: list[str] = []
+    show = warnings.showwarning
+
+    def note(message: Warning | str, *place: object, **options: object) -> None:
+        if isinstance(message, PolicycastWarning):
+            if str(message) in noted:
+                return
+            noted.append(str(message))
+        show(message, *place, **options)  # type: ignore[arg-type]
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PolicycastWarning)
+        warnings.showwarning = note
+        yield noted

@@ -1,0 +1,86 @@
+"""`policycast run` for a model in memory. It stands above the command line, whose stages it uses."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from policycast.cli.loading import Loaded
+from policycast.cli.options import CERTIFY_TIME, Asking, Sampling, Solving
+from policycast.cli.pipeline import Pipeline, solver_options
+from policycast.cli.run_work import Study, noting_warnings
+from policycast.cli.steps import checked_question
+from policycast.formats.files import FilePath, as_path
+from policycast.formats.models import ModelFile
+from policycast.studies.comparison import certifying_effort
+from policycast.studies.stages import Stages
+from policycast.validation.simulation import check_effort
+from policycast_solvers.controller import Controller, check_controller
+from policycast_solvers.errors import InputError
+from policycast_solvers.model import Model, check_model
+from policycast_solvers.policy import AlphaPolicy, check_policy
+
+
+def write_report(
+    model: Model,
+    folder: FilePath,
+    target: str | None = None,
+    *,
+    within: int | None = None,
+    before: str | None = None,
+    policy: AlphaPolicy | Controller | None = None,
+    gap: float = Solving.gap,
+    time_limit: float = Solving.time_limit,
+    runs: int | None = None,
+    seed: int = 0,
+    certify_time: float = CERTIFY_TIME,
+) -> Path:
+    """Solve, forecast and validate, and fill a folder as `policycast run` does. Returns the path of the page.
+
+    Parameters
+    ----------
+    target, within, before
+        What to forecast. The target is by default the model's own, and `within` is 20 steps.
+    policy
+        Vectors or a graph to report on, instead of solving.
+    gap, time_limit
+        As in `solve`.
+    runs, seed, certify_time
+        As in `compare`.
+    """
+    check_model(model)
+    if as_path(folder).suffix.lower() in (".html", ".htm"):
+        raise InputError(f"give a folder, not {folder}: report.html is written there with its tables")
+    if not isinstance(target, str | None) or not isinstance(before, str | None):
+        raise InputError('a report names its targets, so give them as text, such as "major,failed"')
+    sampling = Sampling(runs=runs, seed=seed)
+    check_effort(runs, None, seed, 1)
+    certifying_effort(certify_time, "certify_time")
+    question = checked_question(Asking(target, within, before), model.labels, model.default_target)
+    pipeline = _InMemory(model, policy, Solving(gap=gap, time_limit=time_limit))
+    study = Study(pipeline, question, sampling, certify_time, str(as_path(folder)), report=True)
+    with noting_warnings() as warned:
+        results = study.carry_out(None, warned)
+    study.write(results)
+    return Path(study.files["report"])
+
+
+class _NoFile(ModelFile):
+    def __init__(self) -> None:
+        self.format, self.description = None, None  # type: ignore[assignment]
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return ()
+
+    def parameters(self, replaced: Mapping[str, float] | None = None) -> dict[str, float]:
+        return {}
+
+
+class _InMemory(Pipeline):
+    def __init__(self, model: Model, policy: AlphaPolicy | Controller | None, solving: Solving) -> None:
+        vectors, graph = (None, policy) if isinstance(policy, Controller) else (policy, None)
+        if vectors is not None:
+            check_policy(model, vectors)
+        if graph is not None:
+            check_controller(model, graph)
+        Stages.__init__(self, model, vectors, graph, solver_options(solving))
+        self.loaded, self.inputs = Loaded(_NoFile(), model, {}, []), ()

@@ -1,0 +1,135 @@
+"""The opening: what to do now, what it costs and what it risks."""
+
+import math
+
+from markupsafe import Markup
+
+from policycast.report.page import wording
+from policycast.report.page.blocks import (
+    Action,
+    Blocks,
+    Card,
+    Cards,
+    Checks,
+    Heading,
+    Notice,
+    Paragraph,
+    prose,
+)
+from policycast.report.page.findings import Findings
+from policycast.report.page.sections.confidence import checks
+
+_MOST_WARNINGS = 20
+
+
+def answer(found: Findings) -> Blocks:
+    yield Paragraph(Markup(" ").join(filter(None, [_advice(found), _worth(found), _risk(found)])), "lead")
+    yield Cards([_first_action(found), _total(found), *_risks(found)])
+    yield Heading("How sure is this?")
+    yield Checks(checks(found))
+    yield Paragraph(
+        f"Every figure takes the model's probabilities and {found.model.values}s as right, and is in its "
+        "units. These checks test the calculation, not the model.",
+        "note",
+    )
+    if warned := found.get("warnings"):
+        more = [f"{len(warned) - _MOST_WARNINGS:,} more are in results.json."] * (
+            len(warned) > _MOST_WARNINGS
+        )
+        yield Notice("Warnings from this run", [*warned[:_MOST_WARNINGS], *more])
+
+
+def _advice(found: Findings) -> str:
+    first, link = list(found.get("chart", "first_actions")), Markup('<a href="#policy">the policy</a>')
+    if len(first) == 1:
+        return prose("Take action <b>“{}”</b> now, and then follow {} below.", first[0], link)
+    if found.model.fully_observed:
+        return prose("Look at the state, and act as {} below says.", link)
+    return prose("Draw the first action at random, as {} below says.", link)
+
+
+def _worth(found: Findings) -> str:
+    total, values = found.amount("analyze", "value", "mean"), found.model.values
+    if total.value is not None and math.isfinite(total.value):
+        return prose("The expected total {} is <b>{}</b>.", values, total)
+    rate = found.amount("analyze", "long_run", "per_step")
+    if rate.value is None:
+        return ""
+    return prose("In the long run the {} is <b>{}</b> per {}.", values, rate, wording.step(found.model))
+
+
+def _risk(found: Findings) -> str:
+    chance = found.percent("analyze", "passage", "within")
+    if chance.value is None:
+        return ""
+    return prose("The {} is <b>{}</b>.", wording.lowered(wording.labels(found)["within"]), chance)
+
+
+def _first_action(found: Findings) -> Card:
+    model, first, start = (
+        found.model,
+        list(found.get("chart", "first_actions")),
+        list(found.get("info", "start")),
+    )
+    remark = (
+        f"Starting from “{start[0]}”." if len(start) == 1 else "Starting from the model's initial belief."
+    )
+    if len(first) == 1:
+        action = wording.action(model, first[0])
+        if action.name.isdigit():  # which would look like one more figure
+            action = Action(f"action {action.name}", action.colour)
+        return Card("What to do now", action, remark)
+    choice = "By the state" if model.fully_observed else "At random"
+    return Card("What to do now", choice, f"One of: {wording.listed(first)}.")
+
+
+def _total(found: Findings) -> Card:
+    model, total, spread = found.model, *(found.amount("analyze", "value", key) for key in ("mean", "std"))
+    if total.value is None:
+        return Card(wording.labels(found)["value"], total, _reason(found, "value.mean"))
+    remarks = [] if spread.value is None else [prose("Standard deviation {}.", spread)]
+    if model.discount < 1:
+        discount = found.amount("info", "discount", digits=6)
+        remarks.append(prose("Over all time, discounted by {} per {}.", discount, wording.step(model)))
+    else:
+        remarks.append(Markup("Over all time, undiscounted."))
+    return Card(wording.labels(found)["value"], total, Markup(" ").join(remarks))
+
+
+def _risks(found: Findings) -> list[Card]:
+    model = found.model
+    if found.get("analyze", "question", "target") is None:
+        rate = found.amount("analyze", "long_run", "per_step")
+        reason = "Undiscounted. No target such as a failure was named, so no risk is forecast."
+        return [Card(f"Long-run {model.values} per {wording.step(model)}", rate, reason)]
+    labels, passage = wording.labels(found), ("analyze", "passage")
+    chance, mean = found.percent(*passage, "within"), found.amount(*passage, "mean")
+    ever, index = (
+        found.percent(*passage, "probability"),
+        found.amount(*passage, "reliability_index", digits=3),
+    )
+    remark: str = "At least once in that time."
+    if chance.value is None:
+        remark = _reason(found, "passage.within")
+    elif index.value is not None and math.isfinite(index.value):
+        remark = prose("{} Reliability index {}.", remark, index)
+    cards = [Card(labels["within"], chance, remark)]
+    if mean.value is None:
+        return [*cards, Card(labels["mean"], mean, _reason(found, "passage.mean"))]
+    if math.isfinite(mean.value):
+        spread, unit = found.amount(*passage, "std"), wording.steps(model, mean.value)
+        label = f"Mean time until {wording.event(model, found.get('analyze', 'question', 'target'))}"
+        figure = prose("{} <small>{}</small>", mean, unit)
+        return [*cards, Card(label, figure, prose("Standard deviation {}.", spread))]
+    if ever.value == 0:
+        return [*cards, Card(labels["probability"], ever, "It cannot happen under this policy.")]
+    wait = found.amount(*passage, "mean_if_reached")
+    remark = prose("If it happens, it takes {} {} on average.", wait, wording.steps(model, wait.value))
+    return [
+        *cards,
+        Card(labels["probability"], ever, "It may never happen." if wait.value is None else remark),
+    ]
+
+
+def _reason(found: Findings, name: str) -> str:
+    return wording.sentence(found.get("analyze", "missing", name) or "it has no value")

@@ -1,0 +1,97 @@
+"""The policy, as pictures and as a table to follow."""
+
+from typing import Any
+
+from policycast.report.page import pictures, wording
+from policycast.report.page.blocks import Blocks, Cell, Paragraph, Sheet, Table, prose
+from policycast.report.page.findings import Findings
+from policycast.report.page.numbers import percent
+
+
+def policy(found: Findings) -> Blocks:
+    yield from _by_state(found) if "states" in found.chart else _by_node(found)
+
+
+def _by_state(found: Findings) -> Blocks:
+    model, shown, whole = found.model, found.get("chart", "states"), found.chart["states"]
+    yield Paragraph(
+        f"The state is always known. In each {wording.step(model)}, take the action for that state."
+    )
+    yield from pictures.of_graph(found)
+    rows: list[list[Cell]] = [
+        [
+            state,
+            wording.action(model, next(iter(actions))) if len(actions) == 1 else _spelt(actions),
+            found.percent("analyze", "long_run", "states", state),
+        ]
+        for state, actions in shown.items()
+    ]
+    caption = "The action for each state."
+    if len(shown) < len(whole):
+        caption = f"The actions for the {len(shown):,} most visited of {len(whole):,} states."
+    yield Table(caption, ["State", "Do", "Share of time"], rows, "policy", words=2)
+    entries = ([state, *choice] for state, actions in whole.items() for choice in actions.items())
+    yield Sheet("policy", ["State", "Do", "With probability"], entries)
+
+
+def _by_node(found: Findings) -> Blocks:
+    model, whole = found.model, found.chart["nodes"]
+    start = found.get("chart", "start")
+    begin = prose("Start in <b>node {}</b>.", _spelt(start))
+    if model.fully_observed and len(start) > 1:
+        begin = prose("The first node, {}, may depend on the first state.", wording.listed(list(start)))
+    yield Paragraph(
+        prose(
+            "The policy is a table of nodes. {} In each {}, do what the node says, see what happens, "
+            "and go to the node given for it. The node's name is all that has to be remembered.",
+            begin,
+            wording.step(model),
+        )
+    )
+    yield from pictures.of_graph(found)
+    rows: list[list[Cell]] = []
+    count = len(found.get("chart", "nodes"))
+    for name, node in found.get("chart", "nodes").items():
+        branches = _branches(node["next"])
+        label = f"{name} (start)" if name in start else name
+        share = found.percent("analyze", "long_run", "nodes", name)
+        for position, (link, seen) in enumerate(branches.items()):
+            sight = "anything" if len(branches) == 1 else ", ".join(seen)
+            lead: list[Cell] = ["", ""] if position else [label, wording.action(model, node["action"])]
+            rows.append([*lead, sight, link, "" if position else share])
+    caption = "The policy, with each node's share of the long run."
+    if count < len(whole):
+        caption = f"Part of the policy: its start and most visited nodes, {count:,} of {len(whole):,}."
+        caption += " The CSV file has them all."
+    yield Table(caption, ["Node", "Do", "If you then see", "Go to", "Share of time"], rows, "policy", words=4)
+    if count < len(whole):
+        yield Paragraph(
+            prose(
+                "The whole policy is too large to follow by hand. <code>policycast compress</code> "
+                "fits it into a few nodes, and states exactly what that does to {} and risk.",
+                model.values,
+            ),
+            "note",
+        )
+    yield from pictures.of_beliefs(found)
+    entries = (
+        [name, start.get(name, 0), node["action"], seen, *link]
+        for name, node in whole.items()
+        for seen, links in node["next"].items()
+        for link in links.items()
+    )
+    yield Sheet("policy", ["Node", "Start", "Do", "If you then see", "Go to", "With probability"], entries)
+
+
+def _branches(links: dict[str, Any]) -> dict[str, list[str]]:
+    """The observations that lead to each place."""
+    branches: dict[str, list[str]] = {}
+    for seen, link in links.items():
+        branches.setdefault(_spelt(link), []).append(seen)
+    return branches
+
+
+def _spelt(chances: dict[str, float]) -> str:
+    if len(chances) == 1:
+        return next(iter(chances))
+    return " or ".join(f"{name} ({percent(chance)})" for name, chance in chances.items())

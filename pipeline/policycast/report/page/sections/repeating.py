@@ -1,0 +1,32 @@
+"""What it takes to get the same figures again."""
+
+from policycast.report.page.blocks import Blocks, Code, Facts, Paragraph
+from policycast.report.page.findings import Findings
+
+
+def repeating(found: Findings) -> Blocks:
+    yield Facts(
+        [
+            ("Program", f"policycast {found.get('version')}"),
+            ("Date", found.get("date")),
+            ("Seed", str(found.get("inputs", "seed"))),
+        ]
+    )
+    command, replay = found.get("inputs", "command"), found.get("inputs", "replay")
+    if command is None:
+        yield Paragraph("This report was written from Python, by policycast.write_report.")
+    else:
+        yield Paragraph("This command repeats the study, from the folder in which it was run:")
+        yield Code(command)
+    if replay is not None:
+        yield Paragraph(
+            "The solver stopped early, so another run may find another policy. "
+            "This command uses the one that was kept:"
+        )
+        yield Code(replay)
+    yield Paragraph(
+        "Every figure in the text and the tables is in results.json at full precision, and the tables are "
+        "beside it as CSV files. Certified bounds that stopped at their time limit may be wider or narrower "
+        "on another computer.",
+        "note",
+    )

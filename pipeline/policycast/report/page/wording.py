@@ -1,0 +1,71 @@
+"""The user's own words for steps, targets and actions. All but `action` return plain text."""
+
+from collections.abc import Sequence
+
+from policycast.report.page.blocks import Action
+from policycast.report.page.findings import Findings
+from policycast.report.style import action_colours
+from policycast_solvers.model import Model
+
+_MOST_NAMES = 12
+
+EARLY_STOPS = {
+    "time": "at its time limit",
+    "memory": "at its memory limit",
+    "interrupted": "when it was interrupted",
+    "precision": "at the limit of its precision",
+}
+
+
+def step(model: Model) -> str:
+    return model.step_name or "step"
+
+
+def steps(model: Model, count: float | None = None) -> str:
+    """The plural of a step's name. A name such as "6 months" has none, and is not counted in."""
+    name = step(model)
+    if not (name.isascii() and name.replace("-", "").isalpha()) or name.endswith(("s", "x", "ch", "sh")):
+        return f"{'step' if count == 1 else 'steps'} ({name})"
+    if count == 1 or len(name) < 3:  # a symbol, such as "h"
+        return name
+    return name[:-1] + "ies" if name.endswith("y") and name[-2] not in "aeiou" else name + "s"
+
+
+def event(model: Model, target: str) -> str:
+    """Such as "reaching “failed”" or "taking action “replace”"."""
+    kind, _ = model.labels.resolve(target)
+    names = " or ".join(f"“{name.strip().removeprefix('action:')}”" for name in target.split(","))
+    if target in model.states or target in model.labels.state_sets:
+        names = f"“{target}”"
+    return f"taking action {names}" if kind == "actions" else f"reaching {names}"
+
+
+def labels(found: Findings) -> dict[str, str]:
+    """The name of each figure that was asked for, by its key under `passage`, or "value"."""
+    model, question = found.model, found.get("analyze", "question")
+    named = {"value": f"Expected total {model.values}"}
+    if question["target"] is not None:
+        arrival, within = event(model, question["target"]), question["within"]
+        named["within"] = f"Chance of {arrival} within {within:,} {steps(model, within)}"
+        named["mean"] = f"Mean time until {arrival}, in {steps(model)}"
+        named["probability"] = f"Chance of ever {arrival}"
+        if question["before"] is not None:
+            named["before"] = f"Chance of {arrival} before {event(model, question['before'])}"
+    return named
+
+
+def action(model: Model, name: str) -> Action:
+    return Action(name, action_colours(model)[name])
+
+
+def listed(names: Sequence[str]) -> str:
+    shown = ", ".join(names[:_MOST_NAMES])
+    return shown if len(names) <= _MOST_NAMES else f"{shown} and {len(names) - _MOST_NAMES:,} more"
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:].rstrip(".") + "."
+
+
+def lowered(label: str) -> str:
+    return label[:1].lower() + label[1:]

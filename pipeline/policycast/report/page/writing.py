@@ -1,0 +1,84 @@
+"""Sets the sections as a page, and writes it with its tables."""
+
+import re
+from dataclasses import dataclass
+from itertools import count, groupby
+from pathlib import Path
+from typing import Literal
+
+import jinja2
+from markupsafe import Markup
+
+from policycast.formats import atomic_write
+from policycast.report.page.blocks import Block, Notice, Picture, Section, Sheet
+from policycast.report.page.findings import Findings
+from policycast.report.page.sections import SECTIONS
+from policycast.report.page.sheets import file_name, write_sheet
+from policycast.report.page.svg import inline_svg
+from policycast_solvers.errors import PolicycastError
+
+_WIDEST_BESIDE = 5.2  # inches
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    caption: str
+    layout: Literal["half", "wide", "beside"]  # the last leaves room for the table that follows
+    svg: Markup | None
+    fault: str = ""
+
+
+def write_page(found: Findings, file: Path) -> list[str]:
+    """Write the page, and beside it the CSV files, whose names are returned."""
+    serial, parts = count(1), []
+    sheets: list[Sheet] = []
+    for section in SECTIONS:
+        blocks = _blocks(section, found)
+        sheets += [block for block in blocks if isinstance(block, Sheet)]
+        shown: list[tuple[str, object]] = []
+        for kind, group in groupby(blocks, type):
+            if kind is Picture:
+                pictures = (block for block in group if isinstance(block, Picture))
+                shown.append(("Pictures", [_drawn(picture, f"p{next(serial)}-") for picture in pictures]))
+            elif kind is not Sheet:
+                shown += [(kind.__name__, block) for block in group]
+        if shown:
+            parts.append((section, shown))
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    title = found.model.title or Path(found.get("model") or "Model").name
+    page = environment.get_template("page.html").render(
+        title=title, results=found.results, sections=parts, file_name=file_name
+    )
+    with atomic_write(file) as stream:
+        stream.write(_UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", page))
+    return [write_sheet(sheet, file.parent) for sheet in sheets]
+
+
+def _blocks(section: Section, found: Findings) -> list[Block]:
+    blocks: list[Block] = []
+    try:
+        blocks.extend(section.blocks(found))
+    except Exception as error:  # no fault in one section may cost the reader the others
+        blocks.append(Notice("The rest of this section could not be made", [_fault(error)]))
+    return blocks
+
+
+def _drawn(picture: Picture, prefix: str) -> _Drawn:
+    try:
+        svg, width = inline_svg(picture, prefix)
+    except Exception as error:  # nor may a picture
+        return _Drawn(picture.caption, "half" if picture.size else "wide", None, _fault(error))
+    return _Drawn(
+        picture.caption, "half" if picture.size else "wide" if width > _WIDEST_BESIDE else "beside", svg
+    )
+
+
+def _fault(error: Exception) -> str:
+    return str(error) if isinstance(error, PolicycastError) else f"{type(error).__name__}: {error}"
