@@ -9,7 +9,7 @@ from matplotlib.ticker import PercentFormatter
 
 from policycast.chains import long_run
 from policycast.chains.visits import actions_by_state, by_node, held_beliefs, parts
-from policycast.report.plots.simplex import action_keys, inches, legend_above, letters
+from policycast.report.plots.simplex import action_keys, draw_legend, inches, letters
 from policycast.report.style import (
     FAINT,
     INK,
@@ -53,7 +53,7 @@ def action_by_state(chain: Chain, *, ax: Axes | None = None) -> Axes:
     else:
         used, others = _leading(visits[states] @ table + _TRACE * table.sum(axis=0))
         layers = list(zip(action_keys(model, used.tolist(), hatched=False), table.T[used], strict=True))
-        _stack(ax, layers, table[:, others])
+        keys = _stack(ax, layers, table[:, others])
     ax.set_xlim(0, 1)
     state_rows(ax, model.states, states, "State" if model.fully_observed else "True state")
     if is_pure:
@@ -62,6 +62,7 @@ def action_by_state(chain: Chain, *, ax: Axes | None = None) -> Axes:
     else:
         ax.xaxis.set_major_formatter(PercentFormatter(1))
         ax.set_xlabel("Share of its discounted visits")
+        draw_legend(ax, keys)
     return finish(ax)
 
 
@@ -94,7 +95,7 @@ def visited_beliefs(chain: Chain, *, ax: Axes | None = None) -> Axes:
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(axis="y", color=FAINT, lw=0.5)
     state_rows(ax, model.states, states, "Likeliest state")
-    legend_above(ax, [*action_keys(model, used.tolist(), hatched=False), *_other_keys(len(others))])
+    draw_legend(ax, [*action_keys(model, used.tolist(), hatched=False), *_other_keys(len(others))])
     return finish(ax)
 
 
@@ -110,7 +111,7 @@ def region_probabilities(chain: Chain, *, ax: Axes | None = None) -> Axes:
     names = [model.states[state] for state in states.tolist()]
     colours = state_colours(model if len(model.states) <= 8 else names)
     keys = [Patch(facecolor=colours[name], label=called(name, "state")) for name in names]
-    _stack(ax, list(zip(keys, table.T[states], strict=True)), table[:, others])
+    keys = _stack(ax, list(zip(keys, table.T[states], strict=True)), table[:, others])
     for row, total in enumerate(totals[nodes].tolist()):
         ax.text(total, row, f" {100 * total:.3g}%", va="center_baseline", size=SMALL_SIZE - 1, color=MUTED)
     ax.set(xlim=(0, 1.3 * totals.max()), xlabel="Long-run probability, by true state")
@@ -122,6 +123,7 @@ def region_probabilities(chain: Chain, *, ax: Axes | None = None) -> Axes:
         name, action = controller.nodes[node], called(model.actions[controller.actions[node]], "action")
         labels.append(action if name == action else f"{shortened(name, 10)}: {action}")
     name_rows(ax, labels, "Node: action", int(np.count_nonzero(totals)), "likeliest")
+    draw_legend(ax, keys)
     return finish(ax)
 
 
@@ -136,14 +138,14 @@ def _other_keys(count: int) -> list[Patch]:
     return [Patch(facecolor=FAINT, label=f"{count:,} others")] if count else []
 
 
-def _stack(ax: Axes, layers: list[tuple[Patch, Floats]], others: Floats) -> None:
-    """Stacked bars and their legend: a layer for each key, and one for the columns of `others` together."""
+def _stack(ax: Axes, layers: list[tuple[Patch, Floats]], others: Floats) -> list[Patch]:
+    """Stacked bars: a layer for each key, and one for all the columns of `others`. Returns their keys."""
     layers = layers + [(key, others.sum(axis=1)) for key in _other_keys(others.shape[1])]
     left = np.zeros(len(others))
     for key, widths in layers:
         ax.barh(range(len(left)), widths, 0.8, left, color=key.get_facecolor())
         left = left + widths
-    legend_above(ax, [key for key, _ in layers])
+    return [key for key, _ in layers]
 
 
 def heaviest(ax: Axes, weights: Floats, candidates: Ints, margin: float) -> Ints:

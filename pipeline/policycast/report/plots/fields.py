@@ -18,8 +18,8 @@ from policycast.report.plots.simplex import (
     HEIGHT,
     action_keys,
     draw_frame,
+    draw_legend,
     inches,
-    legend_above,
     letters,
     outline,
     placed,
@@ -81,7 +81,7 @@ def draw_field(
         ax = axes_or_new(ax)
         keys, title, notes = _image(ax, *image, regions, label, signed)
     draw_frame(ax, view, notes)
-    legend_above(ax, keys, title)
+    draw_legend(ax, keys, title)
     return finish(ax)
 
 
@@ -204,5 +204,5 @@ def _bars(field: Field, label: str, ax: Axes) -> Axes:
         ax.set_xticks([0])
     ax.set_xlabel(plain(label, letters(ax, 0.55), lines=3))
     state_rows(ax, model.states, states, "Starting state")
-    legend_above(ax, action_keys(model, actions[is_pure].tolist(), hatched=False))
+    draw_legend(ax, action_keys(model, actions[is_pure].tolist(), hatched=False))
     return ax

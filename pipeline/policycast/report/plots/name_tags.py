@@ -21,14 +21,22 @@ def tag(ax: Axes, points: Floats, names: Sequence[str], scale: Floats, room: Flo
     """
     spots, (lowest, highest), count = points * scale, room * scale, 0
     middles = np.vstack([spots, taken * scale])
-    halves = np.vstack([np.full(spots.shape, 0.025), np.tile([2 * _LETTER, _LINE / 2], (len(taken), 1))])
+    halves = np.vstack([np.full(spots.shape, 0.025), np.tile([2.6 * _LETTER, 0.7 * _LINE], (len(taken), 1))])
+    leaders = np.zeros((0, 2))  # points along the lines from tags to what they name
     directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
     for point, spot, name in zip(points, spots, names, strict=True):
         half = np.array([_LETTER * len(shortened(name, 12)) + 0.03, _LINE]) / 2
         for ring, direction in ((ring, direction) for ring in _RINGS for direction in directions):
             middle = spot + direction * (ring + np.array([half[0] - half[1], 0]))
             inside = (lowest <= middle - half).all() and (middle + half <= highest).all()
-            if inside and (np.abs(middles - middle) > halves + half).any(axis=1).all():
+            path, texts = np.linspace(spot, middle, 8), slice(len(spots), None)
+            if (
+                inside
+                and _apart(middles, middle, halves + half)
+                and _apart(leaders, middle, half)
+                and _apart(middles[texts], path[:, None], halves[texts])
+            ):
+                leaders = np.vstack([leaders, path])
                 leader = {"arrowstyle": "-", "lw": 0.5, "color": INK, "shrinkA": 0, "shrinkB": 1}
                 ax.annotate(
                     plain(name, 12),
@@ -45,3 +53,7 @@ def tag(ax: Axes, points: Floats, names: Sequence[str], scale: Floats, room: Flo
                 count += 1
                 break
     return count
+
+
+def _apart(these: Floats, those: Floats, gaps: Floats) -> bool:
+    return bool((np.abs(these - those) > gaps).any(axis=-1).all())

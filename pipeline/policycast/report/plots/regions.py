@@ -13,8 +13,8 @@ from policycast.report.plots.simplex import (
     HEIGHT,
     action_keys,
     draw_frame,
+    draw_legend,
     inches,
-    legend_above,
     outline,
     placed,
     scale_spots,
@@ -66,7 +66,7 @@ def policy_map(
             if len(own) == 1 and len(spans) > 1:
                 key.set_label(f"{shortened(key.get_label(), 24)}: {own[0][0]:.3g} to {own[0][1]:.3g}")
     draw_frame(ax, view)
-    legend_above(ax, keys)
+    draw_legend(ax, keys)
     return finish(ax)
 
 
@@ -111,7 +111,7 @@ def region_map(
         ax.scatter(x, y, s=size, c=INK, lw=0, zorder=4, gid="centres", clip_on=False)
         notes.insert(0, "Dots are the nodes' beliefs")
     draw_frame(ax, view, notes)
-    legend_above(ax, action_keys(model, (cell.action for cell in regions.cells)))
+    draw_legend(ax, action_keys(model, (cell.action for cell in regions.cells)))
     return finish(ax)
 
 

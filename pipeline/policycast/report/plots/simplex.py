@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch, Polygon
+from matplotlib.transforms import ScaledTranslation
 
 from policycast.report.style import (
     FONT_SIZE,
@@ -27,6 +28,7 @@ HEIGHT = 3**0.5 / 2
 VERTICES = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, HEIGHT]])
 _TICKS = (0.25, 0.5, 0.75)
 _LEGEND_ROWS = 4
+_TEXT_LINE, _TICK_LABELS = 11, 23  # points
 _BOLD_LETTER = 0.082  # inches
 _OVERHANG = 18  # points by which a long name may pass its corner
 
@@ -81,8 +83,11 @@ def action_keys(
     ]
 
 
-def legend_above(ax: Axes, keys: Sequence[Artist], title: str | None = None) -> None:
-    """A legend in rows over the axes, where it hides nothing. The keys' labels are raw text."""
+def draw_legend(ax: Axes, keys: Sequence[Artist], title: str | None = None) -> None:
+    """A legend under the axes, which leaves room for a title. Call it once the x label is set.
+
+    The keys' labels are raw text.
+    """
     if not keys:
         return
     room = letters(ax, 0.92)
@@ -97,14 +102,22 @@ def legend_above(ax: Axes, keys: Sequence[Artist], title: str | None = None) -> 
         return sum(4 + max(map(len, part)) for part in np.array_split(labels, columns)) <= room + 4
 
     rows = -(-len(labels) // next(filter(fits, range(len(labels), 1, -1)), 1))
-    is_centred = ax.get_aspect() != "auto"  # other plots have labels on the left, over which it can spread
+    title = title and plain(title, room, lines=3)
+    if is_triangle := ax.get_aspect() != "auto":
+        drop = 5  # the legend comes first, and the caption makes way
+        ax.xaxis.labelpad = drop + 4 + _TEXT_LINE * (rows + (title.count("\n") + 1 if title else 0))
+    else:
+        drop = _TICK_LABELS + _TEXT_LINE * (ax.get_xlabel().count("\n") + 1)
     ax.legend(
         keys,
         [plain(label, room) for label in labels],
-        title=title and plain(title, room, lines=3),
+        title=title,
         title_fontsize=SMALL_SIZE,
-        loc="lower center" if is_centred else "lower right",
-        bbox_to_anchor=(0.5 if is_centred else 1.0, 1.0),
+        # Other plots have labels on their left, under which a wide legend can spread.
+        loc="upper center" if is_triangle else "upper right",
+        bbox_to_anchor=(0.5 if is_triangle else 1.0, 0.0),
+        bbox_transform=ax.transAxes + ScaledTranslation(0, -drop / 72, ax.figure.dpi_scale_trans),
+        borderpad=0.1,
         ncols=-(-len(labels) // rows),
         fontsize=SMALL_SIZE,
         frameon=False,
@@ -132,7 +145,7 @@ def _triangle_frame(ax: Axes, view: Slice) -> list[str]:
     for name, room in zip(view.names, (fitting, fitting, 2 * fitting), strict=True):
         wide = sum(unicodedata.east_asian_width(letter) == "W" for letter in name)
         names.append(plain(name, max(4, int(room / (1 + wide / max(1, len(name))))), lines=2))
-    overhang = _OVERHANG if max(map(len, view.names[:2])) > fitting // 2 else 4
+    overhang = _OVERHANG if max(map(len, view.names[:2])) > fitting * 2 // 3 else 4
     top = (0.2 + 0.15 * names[2].count("\n")) / side
     bottom = (0.3 + 0.15 * max(name.count("\n") for name in names[:2])) / side
     # Limits that give way keep the triangle equilateral and leave the box to the layout.

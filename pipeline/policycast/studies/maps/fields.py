@@ -83,8 +83,9 @@ def error_field(result: Result, reference: Result, figure: Reader | None, within
     ours, theirs = forecast_field(result, figure, within), forecast_field(reference, figure, within)
     if ours.model.states != theirs.model.states:
         raise InputError("the two forecasts come from models with different states")
-    if ours.label != theirs.label or type(result) is not type(reference):
-        raise InputError(f"the forecasts answer different questions: {ours.label!r} and {theirs.label!r}")
+    first, second = (_usual_figure(ours.model, each, None)[1] for each in (result, reference))
+    if first != second:
+        raise InputError(f"the forecasts answer different questions: {first!r} and {second!r}")
 
     def error(beliefs: Floats) -> Floats:
         first, second = ours(beliefs), theirs(beliefs)
@@ -199,10 +200,12 @@ def _plural(step: str) -> str:
 
 
 def _target_words(model: Model, target: Target) -> str:
-    if isinstance(target, str) and target in model.labels.state_sets:
-        return f"“{target}”"
     kind, chosen = model.labels.resolve(target)
     names = [getattr(model, kind)[index] for index in np.flatnonzero(chosen).tolist()]
+    sets = model.labels.state_sets if kind == "states" else model.labels.action_sets
+    equal = [name for name, members in sets.items() if np.array_equal(members, chosen)]
+    if len(names) > 1 and equal:
+        names = equal[:1]
     if not 1 <= len(names) <= 2:
         return f"any of {len(names):,} {kind}"
     return " or ".join(called(name, kind[:-1]) if name.isdigit() else f"“{name}”" for name in names)
