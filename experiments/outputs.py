@@ -23,18 +23,18 @@ def write_table(name, heads, rows):
         csv.writer(stream).writerows([heads, *rows])
 
 
-def show(name, title, rows):
+def show(name, title, rows, against="Published"):
     """Print and write rows of (quantity, published, computed). `None` stands for an unpublished figure.
 
     In the file, each number of a quantity has its own row and all its digits.
     """
-    table, entries = Table("Quantity", "Published", "Computed", title=title), []
+    table, entries = Table("Quantity", against, "Computed", title=title), []
     for quantity, *figures in rows:
         table.add_row(quantity, *map(_text, figures))
         pairs = itertools.zip_longest(*(np.ravel(figure).tolist() for figure in figures))
         entries += [(quantity, number, *pair) for number, pair in enumerate(pairs, start=1)]
     Console(markup=False, highlight=False, width=120).print(table)
-    write_table(name, ["quantity", "entry", "published", "computed"], entries)
+    write_table(name, ["quantity", "entry", against.lower(), "computed"], entries)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import numpy as np
 
 import policycast as pc
 from inputs import component_and_policy, triangle
-from outputs import show
+from outputs import picture, show
 
 MODEL, POLICY = component_and_policy()
 TRIANGLE = triangle(200)
@@ -72,3 +72,11 @@ if __name__ == "__main__":
     chain = graph_chain(MODEL, POLICY)
     rows = [*from_intact(chain), *belief_policy(), *over_beliefs(chain), *other_failure_costs()]
     show("belief_triangle", "The four-state component (ranges are least, most)", rows)
+    failure = pc.first_passage(chain, "failed")
+    with picture("belief_triangle", "The four-state component", 3, 2) as axes:
+        pc.plots.region_map(MODEL, chain.controller, ax=axes[0])
+        pc.plots.forecast_map(failure, ax=axes[1])
+        pc.plots.forecast_map(failure, within=20, ax=axes[2])
+        pc.plots.region_probabilities(chain, ax=axes[3])
+        pc.plots.value_gap_map(chain, POLICY, ax=axes[4])
+        pc.plots.forecast_line(pc.first_passage(chain, "action:replace"), ax=axes[5])

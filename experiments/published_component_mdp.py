@@ -4,7 +4,7 @@ import numpy as np
 
 import policycast as pc
 from inputs import mdp_example
-from outputs import show
+from outputs import picture, show
 
 EXAMPLE = mdp_example(2)
 
@@ -20,6 +20,7 @@ def component(replace_row=None):
         start="intact",
         states=inputs["states"],
         actions=inputs["actions"],
+        step_name="year",
     )
 
 
@@ -43,3 +44,8 @@ def figures():
 
 if __name__ == "__main__":
     show("component_mdp", "One component, 6 states", figures())
+    model = component()
+    chain = pc.joint_chain(model, pc.solve(model).controller)
+    with picture("component_mdp", "One component, 6 states", 2) as axes:
+        pc.plots.long_run_states(pc.long_run(chain), ax=axes[0])
+        pc.plots.passage_cdf(pc.first_passage(chain, "failed"), 100, ax=axes[1])

@@ -4,7 +4,7 @@ import numpy as np
 
 import policycast as pc
 from inputs import mdp_example
-from outputs import show
+from outputs import picture, show
 
 EXAMPLE = mdp_example(3)
 INPUTS = EXAMPLE["inputs"]
@@ -33,7 +33,12 @@ def marginals(chain):
     return np.array([[shares[f"c{n}.{state}"] for state in INPUTS["component_states"]] for n in range(1, 6)])
 
 
-def figures():
+def risk(model):
+    failure = pc.first_passage(optimal_chain(model), "system.down")
+    return {"within": failure.within(20), "mean": failure.mean}
+
+
+def figures(sweep):
     published = np.array(EXAMPLE["published"]["asymptotic_marginals"])
     chain = optimal_chain(five_components())
     computed = marginals(chain)
@@ -43,10 +48,18 @@ def figures():
     yield "Cost from all intact", None, pc.total_cost(chain).mean
     lives = [pc.first_passage(chain, f"c{number}.down").mean for number in range(1, 6)]
     yield "Mean years to each component's failure", None, lives
-    for cost in (0.1, 1, 10, 100, 1000):
-        failure = pc.first_passage(optimal_chain(five_components(cost)), "system.down")
-        yield f"Failure cost {cost}: within 20 years; mean years", None, (failure.within(20), failure.mean)
+    for point in sweep.points:
+        cost = point.parameters["failure_cost"]
+        yield f"Failure cost {cost}: within 20 years; mean years", None, (point["within"], point["mean"])
 
 
 if __name__ == "__main__":
-    show("five_components", "Five components, 1,024 states", figures())
+    sweep = pc.sweep(five_components, {"failure_cost": (0.1, 1, 10, 100, 1000)}, measure=risk, jobs=1)
+    show("five_components", "Five components, 1,024 states", figures(sweep))
+    labels = {
+        "within": "Probability of system failure within 20 years",
+        "mean": "Mean years to system failure",
+    }
+    with picture("five_components", "Five components, 1,024 states", 2) as axes:
+        for ax, (figure, label) in zip(axes, labels.items(), strict=True):
+            pc.plots.sweep_curves(sweep, figure, ax=ax).set(xlabel="Failure cost", ylabel=label)

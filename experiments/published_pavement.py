@@ -6,7 +6,7 @@ import numpy as np
 
 import policycast as pc
 from inputs import mdp_example
-from outputs import show
+from outputs import picture, show
 
 EXAMPLE = mdp_example(1)
 
@@ -22,6 +22,7 @@ def pavement_chain():
             start="intact",
             states=inputs["states"],
             actions=list(transitions),
+            step_name="year",
         )
     return pc.joint_chain(model, pc.mdp_controller(model, inputs["policy"]), whole=True)
 
@@ -41,3 +42,5 @@ def figures():
 
 if __name__ == "__main__":
     show("pavement", "Pavement, 8 states", figures())
+    with picture("pavement", "Pavement, 8 states") as (ax,):
+        pc.plots.long_run_states(pc.long_run(pavement_chain()), ax=ax)

@@ -154,7 +154,7 @@ def test_an_absorbing_state_does_not_hide_the_way_to_it():
 
 def test_an_ending_beyond_the_horizon_is_shown():
     diagram = chain_diagram(ladder(np.full(2000, 0.5)), "transitions")
-    assert {0, 2000} < set(shown_states(diagram))
+    assert shown_states(diagram) == [*range(9), 2000]
     assert "the start, the most visited and the endings" in diagram.notes[0]
 
 

@@ -62,7 +62,7 @@ def geometric(steps):
 @pytest.mark.parametrize("plot", [passage_cdf, passage_pmf, passage_hazard])
 def test_exact_and_simulated_curves_are_the_geometric_law(plot):
     ax = drawn(plot, FAILURE, 20, simulation=pc.simulate(MODEL, GRAPH, "failed", runs=20_000, horizon=0))
-    steps, heights = line(ax, "Exact").T
+    steps, heights = line(ax, "Exact, for the graph").T
     assert steps.tolist() == list(range(21))
     assert heights == pytest.approx(geometric(steps)[plot])
     points, _, (bars,) = ax.containers[0]

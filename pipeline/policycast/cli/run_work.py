@@ -94,8 +94,10 @@ class Study:
         if "policy" in self.files:
             formats.write_policy(pipeline.policy, self.files["policy"], model)
         chain, summary = pipeline.evaluate(), pipeline.summary(question)
+        earlier = len(warned)
         if "graph" in self.files:
             pipeline.write_graph(self.files["graph"])
+        of_files = warned[earlier:]  # they concern whoever reuses the file, and not the forecast
         extras = Extras()
         if question.within is not None:
             last = min(max(question.within, _SHORTEST_CURVE), _LONGEST_CURVE)
@@ -113,12 +115,9 @@ class Study:
         self._whole_chart, excerpt = charts(chain)
         inputs: Document = {"files": [], "command": None, "replay": None, "seed": self._sampling.seed}
         inputs["tables"] = run_inputs.tables(model)
-        return document | {
-            "assessment": assess(document),
-            "warnings": warned,
-            "chart": excerpt,
-            "inputs": inputs,
-        }
+        document |= {"assessment": assess(document), "chart": excerpt, "inputs": inputs}
+        others = [message for message in warned if message not in of_files]
+        return document | {"warnings": others, "file_warnings": of_files}
 
     def write(self, document: Document) -> None:
         """The results come first, so that nothing which befalls the page can cost them."""

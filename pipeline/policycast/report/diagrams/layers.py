@@ -43,11 +43,13 @@ def layered(diagram: Diagram, widths: Sequence[float]) -> Layers:
     if diagram.hidden:  # the rest is placed last
         after = [[target for target in targets if target != count - 1] for targets in after[:-1]]
     trees = _depth_first(after)
-    levels = _levels([node for tree in trees[::-1] for node in tree], after, loads, below_all=True)
-    options = [levels]
-    if any(levels[target] < levels[source] for source, targets in enumerate(after) for target in targets):
-        # Some edges must point up anyway, so the start can go on top.
-        deep, broad = [node for tree in trees for node in tree], _breadth_first(after)
+    deep = [node for tree in trees for node in tree]
+    for order in (deep, [node for tree in trees[::-1] for node in tree]):
+        if all(order.index(source) < order.index(end) for source, ends in enumerate(after) for end in ends):
+            options = [_levels(order, after, loads, below_all=True)]
+            break
+    else:  # some edges must point up anyway, so the start can go on top
+        broad = _breadth_first(after)
         choices = ((deep, True), (broad, True), (broad, False))
         options = [_levels(order, after, loads, below_all=choice) for order, choice in choices]
     if diagram.hidden:

@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import lru_cache
 
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
@@ -31,9 +33,13 @@ class Line:
         font = FontProperties(size=self.size, weight="bold" if self.bold else "normal")
         # Which font will supply an East Asian letter is not known, but it is about one em wide.
         narrow = "".join(letter for letter in self.text if unicodedata.east_asian_width(letter) not in "WF")
-        with saving():
-            width = text_to_path.get_text_width_height_descent(narrow, font, ismath=False)[0]
-        return width + _WIDE * self.size * (len(self.text) - len(narrow))
+        return _measured(narrow, font) + _WIDE * self.size * (len(self.text) - len(narrow))
+
+
+@lru_cache(maxsize=4096)
+def _measured(text: str, font: FontProperties) -> float:
+    with nullcontext() if text.isascii() else saving():  # which is silent about missing letters
+        return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]
 
 
 def wrapped(texts: Iterable[str], letters: int, size: float, *, bold: bool = False) -> list[Line]:

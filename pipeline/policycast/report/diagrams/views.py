@@ -16,8 +16,6 @@ from policycast_solvers.errors import InputError
 
 Arrows: TypeAlias = dict[int, tuple[str, ...]]  # the lines of a label, by the target's place
 
-_NAMED_MEMBERS = 4
-
 
 class View(ABC):
     """Its nodes are numbered without gaps; `keys` holds their numbers in the model, graph or chain."""
@@ -197,7 +195,7 @@ class ClassView(View):
         chain, members, closed = self.chain, self.members(node), self.structure.closed[node]
         heading = f"{'closed' if closed else 'open'} class {node}"
         states = np.unique(chain.state_shares[members].indices)
-        names = listed([distinct(chain.labels.states[state]) for state in states], _NAMED_MEMBERS)
+        names = listed([distinct(chain.labels.states[state]) for state in states])
         lines = [named("state" if len(states) == 1 else "states", names)]
         if chain.node_of is not None and len(members) == 1:
             lines += self._step(chain.node_of[members[0]])[1]

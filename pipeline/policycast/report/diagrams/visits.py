@@ -60,9 +60,10 @@ def count_visits(chain: Chain, found: Structure, node_of: Ints) -> Visits:
     score[first] = np.inf
     depths, nearest = distances(chain.matrix, chain.start > 0), np.full(len(score), len(chain))
     np.minimum.at(nearest, node_of[depths >= 0], depths[depths >= 0])
+    rounded = score.astype(np.float32)  # so that distance from the start, not rounding, breaks ties
     choice = ["the start"] * bool(first.any()) + ["the most visited"] + ["the endings"] * (not settled.any())
     words = " and ".join(filter(None, [", ".join(choice[:-1]), choice[-1]]))
-    return Visits(steps, passing, settled, words, np.lexsort((nearest, -score)))
+    return Visits(steps, passing, settled, words, np.lexsort((nearest, -rounded)))
 
 
 def _held(time: Floats, hidden: Mask) -> str:

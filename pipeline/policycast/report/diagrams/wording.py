@@ -22,10 +22,10 @@ def percentage(share: float) -> str:
     return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
-def listed(names: Sequence[str], most: int = _MOST_NAMES) -> str:
-    if len(names) <= most:
+def listed(names: Sequence[str]) -> str:
+    if len(names) <= _MOST_NAMES:
         return ", ".join(names)
-    return f"{', '.join(names[: most - 1])} and {len(names) - most + 1:,} more"
+    return f"{', '.join(names[: _MOST_NAMES - 1])} and {len(names) - _MOST_NAMES + 1:,} more"
 
 
 def named(kind: str, name: str) -> str:

@@ -3,20 +3,12 @@
 from functools import partial
 
 from policycast.chains import first_passage, long_run, total_cost
+from policycast.report import plots
 from policycast.report.page import wording
 from policycast.report.page.blocks import Blocks, Picture
 from policycast.report.page.findings import Findings
 from policycast.report.page.recorded import recorded_comparison
-from policycast.report.plots import (
-    belief_maps,
-    by_state,
-    convergence,
-    graphs,
-    methods,
-    passage_times,
-    regions,
-    shares,
-)
+from policycast.report.plots.graphs import graph_figure
 
 _MOST_MAPPED_STATES = 4  # beyond, a segment or a triangle leaves out too much
 _MOST_MAPPED_NODES = 500
@@ -29,10 +21,10 @@ def of_graph(found: Findings) -> Blocks:
     chain = found.chain
     if "states" in found.chart:
         caption = "The states, with the action taken in each and the chances of the next state."
-        yield Picture(caption, partial(graphs.graph_figure, chain, "transitions"), None)
+        yield Picture(caption, partial(graph_figure, chain, "transitions"), None)
     else:
         caption = "The policy as a chart. Its nodes are named as in the table."
-        yield Picture(caption, partial(graphs.graph_figure, chain, "policy"), None)
+        yield Picture(caption, partial(graph_figure, chain, "policy"), None)
 
 
 def of_beliefs(found: Findings) -> Blocks:
@@ -40,12 +32,12 @@ def of_beliefs(found: Findings) -> Blocks:
     size = _LOW if len(model.states) <= 2 else _TALL
     if found.policy is not None and _is_mapped(found):
         caption = "The action for each belief about the hidden state. Near its name, a state is likely."
-        yield Picture(caption, partial(regions.policy_map, model, found.policy), size)
+        yield Picture(caption, partial(plots.policy_map, model, found.policy), size)
     elif not model.fully_observed:
         caption = "What is known of the hidden state in each node: the likeliest state, and how likely it is."
-        yield Picture(caption, partial(by_state.visited_beliefs, chain), size)
+        yield Picture(caption, partial(plots.visited_beliefs, chain), size)
     caption = "What the policy ends up doing in each true state."
-    yield Picture(caption, partial(by_state.action_by_state, chain), size)
+    yield Picture(caption, partial(plots.action_by_state, chain), size)
 
 
 def of_totals(found: Findings) -> Blocks:
@@ -60,11 +52,11 @@ def of_totals(found: Findings) -> Blocks:
     )
     if model.discount < 1:
         caption = f"{wording.labels(found)['value']}, from each starting {start}."
-        yield Picture(caption, lambda ax: belief_maps.forecast_map(total_cost(chain), ax=ax), size)
+        yield Picture(caption, lambda ax: plots.forecast_map(total_cost(chain), ax=ax), size)
     if found.get("analyze", "passage", "within") is not None:
         passage = first_passage(chain, question["target"])
         caption = f"{wording.labels(found)['within']}, from each starting {start}."
-        yield Picture(caption, partial(belief_maps.forecast_map, passage, within=question["within"]), size)
+        yield Picture(caption, partial(plots.forecast_map, passage, within=question["within"]), size)
 
 
 def of_passage(found: Findings) -> Blocks:
@@ -74,18 +66,16 @@ def of_passage(found: Findings) -> Blocks:
         curve := found.get("analyze", "passage", "curve")
     ):
         return
-    yield Picture(
-        f"The chance of {event} by each {step}.", partial(passage_times.passage_cdf, passage), _MIDDLING
-    )
+    yield Picture(f"The chance of {event} by each {step}.", partial(plots.passage_cdf, passage), _MIDDLING)
     caption = f"The hazard: the chance of {event} in each {step}, if it has not happened before."
-    yield Picture(caption, partial(passage_times.passage_hazard, passage, len(curve["cdf"]) - 1), _MIDDLING)
+    yield Picture(caption, partial(plots.passage_hazard, passage, len(curve["cdf"]) - 1), _MIDDLING)
 
 
 def of_long_run(found: Findings) -> Blocks:
     law, size = long_run(found.chain), _bars(max(len(found.model.states), len(found.model.actions)))
-    yield Picture("The share of time in each state.", partial(shares.long_run_states, law), size)
+    yield Picture("The share of time in each state.", partial(plots.long_run_states, law), size)
     yield Picture(
-        "The share of time in which each action is taken.", partial(shares.long_run_actions, law), size
+        "The share of time in which each action is taken.", partial(plots.long_run_actions, law), size
     )
 
 
@@ -95,11 +85,11 @@ def of_validation(found: Findings) -> Blocks:
     asked = {"target": question["target"], "within": question["within"]}
     for key, label in wording.labels(found).items():
         if key in figures:
-            draw = partial(methods.method_comparison, found.model, comparison, figures[key], **asked)
+            draw = partial(plots.method_comparison, found.model, comparison, figures[key], **asked)
             yield Picture(f"{label}, by each method. The first row is this report's.", draw, _MIDDLING)
     if found.solution is not None and not found.model.fully_observed:
         caption = f"The solver's bounds on the best possible {found.model.values}, as it worked."
-        yield Picture(caption, partial(convergence.solver_bounds, found.model, found.solution), _MIDDLING)
+        yield Picture(caption, partial(plots.solver_bounds, found.model, found.solution), _MIDDLING)
 
 
 def _is_mapped(found: Findings) -> bool:

@@ -6,16 +6,19 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from policycast.report.style import INK, SMALL_SIZE, plain, shortened
-from policycast_solvers.arrays import Floats
+from policycast_solvers.arrays import Floats, Mask
 
 _LETTER, _LINE = 0.08, 0.14  # inches
 _RINGS = (0.11, 0.2, 0.3, 0.42, 0.56)
 _ANGLES = np.radians([90, 0, 180, 45, 135, 20, 160, 270, 315, 225, 68, 112, 170, 148, 10])
 
 
-def tag(ax: Axes, points: Floats, names: Sequence[str], scale: Floats, room: Floats, taken: Floats) -> int:
+def tag(
+    ax: Axes, points: Floats, marked: Mask, names: Sequence[str], scale: Floats, room: Floats, taken: Floats
+) -> int:
     """Name the points in turn, and count those that found a free place.
 
+    A tag stands beside a `marked` point, and if it can, on any other.
     `scale` is the least inches per unit of each axis. Tags stay between the two corners of `room`, and
     away from the short texts at `taken`.
     """
@@ -24,10 +27,13 @@ def tag(ax: Axes, points: Floats, names: Sequence[str], scale: Floats, room: Flo
     halves = np.vstack([np.full(spots.shape, 0.025), np.tile([2.6 * _LETTER, 0.7 * _LINE], (len(taken), 1))])
     leaders = np.zeros((0, 2))  # points along the lines from tags to what they name
     directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-    for point, spot, name in zip(points, spots, names, strict=True):
+    for index, (point, spot, name) in enumerate(zip(points, spots, names, strict=True)):
         half = np.array([_LETTER * len(shortened(name, 12)) + 0.03, _LINE]) / 2
-        for ring, direction in ((ring, direction) for ring in _RINGS for direction in directions):
-            middle = spot + direction * (ring + np.array([half[0] - half[1], 0]))
+        shifts = [way * (ring + np.array([half[0] - half[1], 0])) for ring in _RINGS for way in directions]
+        if not marked[index]:
+            shifts.insert(0, np.zeros(2))
+            middles[index] = np.inf
+        for middle in spot + np.array(shifts):
             inside = (lowest <= middle - half).all() and (middle + half <= highest).all()
             path, texts = np.linspace(spot, middle, 8), slice(len(spots), None)
             if (
@@ -46,7 +52,7 @@ def tag(ax: Axes, points: Floats, names: Sequence[str], scale: Floats, room: Flo
                     va="center",
                     size=SMALL_SIZE - 1,
                     bbox={"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85},
-                    arrowprops=leader,
+                    arrowprops=leader if (middle != spot).any() else None,
                     zorder=5,
                 )
                 middles, halves = np.vstack([middles, middle]), np.vstack([halves, half])

@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from policycast.chains import Passage
 from policycast.formats.words import counted
@@ -93,14 +94,15 @@ def _plot(
         heights = heights[: certain[0] + 1]  # no path is left to have a hazard
 
     ax = axes_or_new(ax)
-    _draw_exact(ax, curve, heights, step_word(step_name_of(passage), plural=True))
+    exact = _draw_exact(ax, curve, heights, step_word(step_name_of(passage), plural=True))
     if simulation is not None:
         places, means, errors = _sampled(curve, simulation.passage, steps)
         reach = STANDARD_ERRORS * errors
         bars = np.minimum(reach, means), np.minimum(reach, 1 - means)
+        exact.set_label("Exact, for the graph")
         followed = "graph" if simulation.follows == "graph" else "belief policy"
         label = f"{counted(simulation.runs, 'run')} of the {followed} (95%)"
-        ax.errorbar(places, means, bars, fmt="o", ms=3.5, mfc="white", lw=1, color=SECOND, label=label)
+        ax.errorbar(places, means, bars, fmt="o", ms=3.5, mfc="w", lw=1, c=SECOND, label=label, clip_on=False)
     if curve == "cdf" and ever < 1 and 0 < ever < 2 * heights[-1]:
         ax.axhline(ever, color=MUTED, linestyle="--", linewidth=1, label=f"Ever: {percentage(ever)}")
     _label(ax, curve, passage, steps, empty=not heights.any())
@@ -123,7 +125,7 @@ def _rounded_up(steps: int) -> int:
     return -(-steps // unit) * unit
 
 
-def _draw_exact(ax: Axes, curve: _Curve, heights: Floats, unit: str) -> None:
+def _draw_exact(ax: Axes, curve: _Curve, heights: Floats, unit: str) -> Line2D:
     steps = len(heights) - 1
     drawstyle, marker = "steps-post" if curve == "cdf" else "steps-mid", "o" if steps <= _BINS else ""
     (line,) = ax.plot(heights, drawstyle=drawstyle, marker=marker, ms=3, c=MAIN, label="Exact", clip_on=False)
@@ -136,6 +138,7 @@ def _draw_exact(ax: Axes, curve: _Curve, heights: Floats, unit: str) -> None:
         ax.plot(
             ((firsts + lasts) / 2)[1:], averages[1:], color=MAIN, label=f"Averaged over {widths[1]:,} {unit}"
         )
+    return line
 
 
 def _bins(steps: int) -> tuple[Ints, Ints]:

@@ -100,7 +100,7 @@ def region_map(
             scale = np.full(2, max(1.0, min(width / 1.5, (height - 1.35) / HEIGHT)))
             room, taken = np.array([[-0.22, -0.03], [1.22, HEIGHT]]), scale_spots()
         names = [controller.nodes[cell.node] for cell in cells]
-        named = tag(ax, _points(anchors), names, scale, room, taken)
+        named = tag(ax, _points(anchors), shown[[cell.node for cell in cells]], names, scale, room, taken)
         if named < len(regions.cells):
             notes.append(f"{named} of {len(regions.cells):,} regions are named")
     if shown.sum() > _MOST_DOTS:
