@@ -1,4 +1,5 @@
 from . import examples as examples
+from . import plots as plots
 from ._core import AlphaPolicy as AlphaPolicy
 from ._core import Controller as Controller
 from ._core import InputError as InputError
@@ -13,6 +14,7 @@ from ._core import Solution as Solution
 from ._core import TooLargeError as TooLargeError
 from ._core import UndefinedError as UndefinedError
 from ._core import action_values as action_values
+from ._report import write_report as write_report
 from ._solvers import mdp_controller as mdp_controller
 from ._solvers import solve as solve
 from ._solvers import solve_mdp as solve_mdp
@@ -57,6 +59,9 @@ from .formats import read_policy as read_policy
 from .formats import write_controller as write_controller
 from .formats import write_model as write_model
 from .formats import write_policy as write_policy
+from .modelling import Inspection as Inspection
+from .modelling import Maintenance as Maintenance
+from .modelling import maintenance_model as maintenance_model
 from .modelling import system_model as system_model
 from .modelling.diagnosis import Diagnosis as Diagnosis
 from .modelling.diagnosis import diagnose as diagnose
@@ -69,6 +74,9 @@ from .studies.risk import RiskLimitError as RiskLimitError
 from .studies.risk import RiskPoint as RiskPoint
 from .studies.risk import limit_risk as limit_risk
 from .studies.risk import risk_frontier as risk_frontier
+from .studies.sweeps import Sweep as Sweep
+from .studies.sweeps import SweepPoint as SweepPoint
+from .studies.sweeps import sweep as sweep
 from .validation import Estimate as Estimate
 from .validation import Reduction as Reduction
 from .validation import SimulatedPassage as SimulatedPassage

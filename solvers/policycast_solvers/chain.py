@@ -46,6 +46,16 @@ class ChainCosts:
         return np.add.reduceat(self.outcomes.data * self.values, self.outcomes.indptr[:-1])
 
 
+@dataclass(frozen=True, eq=False)
+class PlanSteps:
+    """What each state of a chain stands for, where a step is not just one node's action."""
+
+    step_of: Ints | None  # with a horizon
+    first_node_of: Ints  # in which the step begins, or -1 once the life is over
+    node_shares: Sparse  # the probability that the step passes through each node
+    action_shares: Sparse  # 1 for each action that the step takes
+
+
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Chain:
     """A Markov chain: made from a matrix, or by `joint_chain` or `node_chain` from a model and its graph.
@@ -70,6 +80,7 @@ class Chain:
     state_of, node_of, action_of
         The model's state, the graph's node and its action in each of the chain's states.
         A bare chain has no nodes or actions, and a chain on nodes alone has no `state_of`.
+        After inspections they are the node and action that end the step; after a life's end they are -1.
     """
 
     matrix: Sparse
@@ -82,6 +93,7 @@ class Chain:
     node_of: Ints | None
     model: Model | None
     controller: Controller | None
+    plan_steps: PlanSteps | None
 
     def __init__(
         self,
@@ -112,7 +124,7 @@ class Chain:
         assign(self, matrix=matrix, start=start, discount=checked_discount(discount), values=values)
         assign(self, labels=Labels(names, Names(), named_sets(state_sets, names, "state")))
         assign(self, step_costs=None if given is None else _checked_costs(given, matrix, names, values))
-        assign(self, state_of=np.arange(size), node_of=None, model=None, controller=None)
+        assign(self, state_of=np.arange(size), node_of=None, model=None, controller=None, plan_steps=None)
 
     def __len__(self) -> int:
         return self.matrix.shape[0]
@@ -124,7 +136,25 @@ class Chain:
     def action_of(self) -> Ints | None:
         if self.controller is None or self.node_of is None:
             return None
-        return frozen(self.controller.actions[self.node_of])
+        return frozen(np.where(self.node_of < 0, -1, self.controller.actions[self.node_of]))
+
+    @cached_property
+    def node_shares(self) -> Sparse:
+        """The probability that a step from each of the chain's states passes through each node."""
+        if self.controller is None or self.node_of is None:
+            return sparse.csr_array((len(self), 0))
+        if self.plan_steps is not None:
+            return self.plan_steps.node_shares
+        return one_hot(self.node_of, len(self.controller))
+
+    @cached_property
+    def action_shares(self) -> Sparse:
+        """1 for each action that is taken in a step from each of the chain's states."""
+        if self.action_of is None:
+            return sparse.csr_array((len(self), 0))
+        if self.plan_steps is not None:
+            return self.plan_steps.action_shares
+        return one_hot(self.action_of, len(self.labels.actions))
 
     @cached_property
     def state_shares(self) -> Sparse:
@@ -139,14 +169,24 @@ class Chain:
         """One of the chain's states, in the model's and the graph's words."""
         words = [] if self.state_of is None else [self.labels.states[self.state_of[index]]]
         if self.controller is not None and self.node_of is not None:
-            words.append(f"node {self.controller.nodes[self.node_of[index]]}")
+            words += self._plan_words(index, self.controller.nodes, int(self.node_of[index]))
         return ", ".join(words)
+
+    def _plan_words(self, index: int, nodes: Names, node: int) -> list[str]:
+        plan = self.plan_steps
+        if plan is None:
+            return [f"node {nodes[node]}"]
+        words = [] if plan.step_of is None else [f"step {plan.step_of[index]}"]
+        if node < 0:
+            return [*words, "life over"]
+        first = plan.first_node_of[index]
+        return [*words, f"node {nodes[node]}" + ("" if first == node else f" from node {nodes[first]}")]
 
     def mask(self, target: Target) -> Mask:
         """Which of the chain's states lie in a target: states, named sets or `action:NAME`."""
         kind, chosen = self.labels.resolve(target)
         if kind == "actions":
-            return chosen[self.action_of]
+            return self.action_shares @ chosen > 0
         if self.state_of is not None:
             return chosen[self.state_of]
         inside, outside = self.state_shares @ chosen > 0, self.state_shares @ ~chosen > 0
@@ -166,13 +206,14 @@ def controlled_chain(
     step_costs: ChainCosts,
     state_of: Ints | None,
     node_of: Ints,
+    plan_steps: PlanSteps | None = None,
 ) -> Chain:
     """A chain from parts that come from a checked model and graph, and so need no second check."""
     chain = object.__new__(Chain)
     frozen(matrix.data)
     assign(chain, matrix=matrix, start=start, step_costs=step_costs, state_of=state_of, node_of=node_of)
     assign(chain, labels=model.labels, discount=model.discount, values=model.values)
-    assign(chain, model=model, controller=controller)
+    assign(chain, model=model, controller=controller, plan_steps=plan_steps)
     return chain
 
 

@@ -54,6 +54,18 @@ class StepCosts:
         return self.indices, self.offsets.copy(), self.values.copy()
 
 
+@dataclass(frozen=True, eq=False)
+class CostSpread:
+    """How the cost of each stored transition varies about its mean, through something that is never seen.
+
+    Transition `n` has the entries from `pointers[n]` to `pointers[n + 1]`.
+    """
+
+    pointers: Ints
+    chances: Floats
+    deviations: Floats
+
+
 def cost_rule(given: CostInput, shape: tuple[int, int, int, int], what: str) -> CostRule:
     """Turn a table of any accepted shape into a rule. `shape` is (A, S, S, O)."""
     if isinstance(given, CostRule):

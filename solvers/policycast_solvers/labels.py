@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from policycast_solvers.arrays import Ints, Mask, frozen
+from policycast_solvers.arrays import ArrayInput, Floats, Ints, Mask, as_floats, frozen
 from policycast_solvers.errors import InputError
 
 Label: TypeAlias = str | int
@@ -58,7 +58,7 @@ class Names(tuple[str, ...]):
         """A mask from names, indices or named sets, in a list or joined by commas, or from a mask."""
         sets = sets or {}
         if isinstance(selection, np.ndarray) and selection.dtype == bool and selection.shape == (len(self),):
-            return selection.copy()
+            return np.array(selection, dtype=bool)
         if isinstance(selection, str):
             selection = _split(selection, lambda name: name in self.positions or name in sets)
         labels = list(selection) if isinstance(selection, Iterable) else [selection]
@@ -124,3 +124,23 @@ class Labels:
                 wanted = target.removeprefix(_ACTION_PREFIX).replace("," + _ACTION_PREFIX, ",")
                 return "actions", self.actions.select(wanted.strip(), "action", self.action_sets)
         return "states", self.states.select(target, "state", self.state_sets)
+
+    def by_state(self, given: ArrayInput, what: str) -> Floats:
+        """One number for all states, one for each, or a mapping from states or sets to numbers."""
+        values = np.zeros(len(self.states))
+        if isinstance(given, Mapping):
+            for name, value in given.items():
+                number = as_floats(value, f"the {what}s")
+                if number.ndim:
+                    raise InputError(f"the {what} of {name!r} must be one number")
+                values[self.states.select(name, "state", self.state_sets)] = number
+        else:
+            numbers = as_floats(given, f"the {what}s")
+            if numbers.shape not in ((), values.shape):
+                raise InputError(
+                    f"the {what}s need one entry per state, {len(values)}, but have shape {numbers.shape}"
+                )
+            values[:] = numbers
+        for state in np.flatnonzero(~np.isfinite(values))[:1]:
+            raise InputError(f"the {what} of state {self.states[state]!r} is not a finite number")
+        return values

@@ -1,7 +1,8 @@
 """The model: a POMDP, or an MDP when it has no emissions."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -9,6 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from policycast_solvers import tables, timing
 from policycast_solvers.arrays import (
     ArrayInput,
     Floats,
@@ -16,13 +18,10 @@ from policycast_solvers.arrays import (
     Sparse,
     as_count,
     as_floats,
-    as_sparse,
     assign,
-    entry_rows,
     frozen,
-    one_hot,
 )
-from policycast_solvers.costs import CostInput, StepCosts, cost_rule, tabulate
+from policycast_solvers.costs import CostInput, CostSpread, StepCosts, cost_rule, tabulate
 from policycast_solvers.distributions import RowChecker, as_belief
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Label, Labels, Names, Selection, named_sets
@@ -65,6 +64,14 @@ class Model:
     observed_blocks
         The states come in this many equal blocks, and every observation tells which block was entered.
         It changes no result, but lays out SARSOP's policy files, whose vectors span one block each.
+    horizon, terminal
+        A life of so many steps, and what is paid or earned at its end: one number, one for each state,
+        or a mapping from states to numbers.
+    inspections, max_inspections
+        Actions that take no time and leave the state as it is. A step is up to `max_inspections` of
+        them, each chosen after the last one's result, and then one other action.
+    changes
+        Maps a step to the model whose matrices and costs hold from that step on.
     """
 
     states: Names
@@ -79,6 +86,13 @@ class Model:
     title: str | None
     step_name: str | None
     observed_blocks: int
+    horizon: int | None
+    terminal_costs: Floats  # rewards appear negated
+    inspections: Mask
+    max_inspections: int  # 0 if there are no inspections
+    changes: tuple[tuple[int, "Model"], ...]
+    cost_spread: CostSpread | None
+    parts: object  # what a builder made the model from, if one did
     labels: Labels
     step_costs: StepCosts
     stacked_transitions: Sparse  # row `action * states + state`
@@ -103,17 +117,22 @@ class Model:
         title: str | None = None,
         step_name: str | None = None,
         observed_blocks: int = 1,
+        horizon: int | None = None,
+        terminal: ArrayInput | None = None,
+        inspections: Selection = (),
+        max_inspections: int = 1,
+        changes: Mapping[int, "Model"] | None = None,
     ) -> None:
         if (costs is None) == (rewards is None):
             raise InputError("give either costs or rewards")
-        moves = _matrices(transitions, "transitions")
+        moves = tables.matrix_list(transitions, "transitions")
         actions = Names.of(actions, len(moves), "action")
         states = Names.of(states, moves[0].shape[0], "state")
         if not states:
             raise InputError("a model needs at least one state")
-        _check_shapes(moves, actions, (len(states), len(states)), "transition", "state, next state")
-        sights, observations = _emission_table(emissions, states, actions, observations)
-        allowed = _allowed_mask(allowed, states, actions, fully_observed=emissions is None)
+        tables.check_shapes(moves, actions, (len(states), len(states)), "transition", "state, next state")
+        sights, observations = tables.emission_table(emissions, states, actions, observations)
+        allowed = tables.allowed_mask(allowed, states, actions, fully_observed=emissions is None)
 
         def row_name(row: int) -> str:
             return f"row of action {actions[row // len(states)]!r}, state {states[row % len(states)]!r}"
@@ -144,14 +163,22 @@ class Model:
         assign(self, discount=checked_discount(discount), start=belief, default_target=default_target)
         assign(self, stacked_transitions=stacked, stacked_emissions=sights, step_costs=step_costs)
         assign(self, fully_observed=emissions is None, allowed=allowed)
-        assign(self, title=_checked_text(title, "title"), step_name=_checked_text(step_name, "step_name"))
-        assign(self, observed_blocks=_checked_blocks(observed_blocks, sights, len(states)))
+        assign(
+            self,
+            title=tables.checked_text(title, "title"),
+            step_name=tables.checked_text(step_name, "step_name"),
+        )
+        assign(self, observed_blocks=tables.checked_blocks(observed_blocks, sights, len(states)))
+        instant, most = timing.checked_inspections(self, inspections, max_inspections)
+        assign(self, inspections=instant, max_inspections=most, cost_spread=None, parts=None)
+        assign(self, horizon=timing.checked_horizon(horizon), terminal_costs=self._terminal(terminal))
+        assign(self, changes=timing.checked_changes(self, changes or {}))
 
     def __repr__(self) -> str:
         seen = "fully observed" if self.fully_observed else f"{len(self.observations)} observations"
-        return (
-            f"Model({len(self.states)} states, {len(self.actions)} actions, {seen}, discount {self.discount})"
-        )
+        life = "" if self.horizon is None else f", horizon {self.horizon}"
+        sizes = f"{len(self.states)} states, {len(self.actions)} actions, {seen}"
+        return f"Model({sizes}, discount {self.discount}{life})"
 
     @cached_property
     def transitions(self) -> tuple[Sparse, ...]:
@@ -172,6 +199,30 @@ class Model:
     def sign(self) -> float:
         """What a cost is multiplied by to state it in the model's own sense."""
         return 1.0 if self.values == "cost" else -1.0
+
+    @property
+    def needs_plan(self) -> bool:
+        """Whether only a controller, and not a set of alpha-vectors, can stand for a policy."""
+        return timing.why_a_plan(self) is not None
+
+    def at_step(self, step: int) -> "Model":
+        """The model whose matrices and costs hold at a step."""
+        position = bisect_right(self.changes, as_count(step, "the step"), key=lambda change: change[0])
+        return self.changes[position - 1][1] if position else self
+
+    def with_horizon(self, horizon: int | None, terminal: ArrayInput | None = None) -> "Model":
+        """The same model with another life, or with none. Its terminal values stay unless given."""
+        other = copy.copy(self)
+        assign(other, horizon=timing.checked_horizon(horizon))
+        if terminal is not None:
+            assign(other, terminal_costs=self._terminal(terminal))
+        return other
+
+    def with_changes(self, changes: Mapping[int, "Model"]) -> "Model":
+        """The same model, with the matrices and costs of `changes[step]` from each such step on."""
+        other = copy.copy(self)
+        assign(other, changes=timing.checked_changes(self, changes))
+        return other
 
     def with_discount(self, discount: float) -> "Model":
         """The same model with another discount."""
@@ -198,6 +249,9 @@ class Model:
             )
         return joint / joint.sum()
 
+    def _terminal(self, given: ArrayInput | None) -> Floats:
+        return self.sign * self.labels.by_state(0 if given is None else given, "terminal value") + 0.0
+
     def _by_action(self, stacked: Sparse) -> tuple[Sparse, ...]:
         size = len(self.states)
         parts = tuple(stacked[first : first + size] for first in range(0, stacked.shape[0], size))
@@ -212,6 +266,13 @@ def check_model(model: Model) -> None:
         raise InputError(f"expected a Model, but got {type(model).__name__}")
 
 
+def check_plain(model: Model, purpose: str, remedy: str = "") -> None:
+    """Refuse a model that needs a plan, where every step must be alike and be one action."""
+    check_model(model)
+    if reason := timing.why_a_plan(model):
+        raise InputError(f"{purpose} cannot take this model, which {reason}{remedy and '; '}{remedy}")
+
+
 def checked_discount(discount: float) -> float:
     """The discount as a float in [0, 1]."""
     number = as_floats(discount, "the discount")
@@ -220,85 +281,7 @@ def checked_discount(discount: float) -> float:
     return float(number)
 
 
-def require_discount(discount: float, purpose: str) -> None:
+def require_discount(discount: float, purpose: str, other: str = "") -> None:
     """Refuse discount 1 where an infinite sum would not converge."""
     if discount >= 1:
-        raise InputError(f"the discount is 1, but {purpose} needs a discount below 1 (--discount)")
-
-
-def _matrices(given: ArrayInput, what: str) -> list[Sparse]:
-    if isinstance(given, Mapping | str) or sparse.issparse(given) or not isinstance(given, Iterable):
-        raise InputError(f"{what} must be a list with one matrix per action")
-    matrices = [as_sparse(part, f"item {index} of the {what}") for index, part in enumerate(given)]
-    if not matrices:
-        raise InputError(f"{what} must hold a matrix for at least one action")
-    return matrices
-
-
-def _check_shapes(
-    matrices: Sequence[Sparse], actions: Names, shape: tuple[int, int], table: str, axes: str
-) -> None:
-    for action, matrix in zip(actions, matrices, strict=True):
-        if matrix.shape != shape:
-            hint = "; is it transposed?" if matrix.shape[::-1] == shape else ""
-            raise InputError(
-                f"the {table} matrix of action {action!r} must have shape {shape} ({axes}), "
-                f"but has shape {matrix.shape}{hint}"
-            )
-
-
-def _emission_table(
-    given: ArrayInput | None, states: Names, actions: Names, observations: Iterable[object] | None
-) -> tuple[Sparse, Names]:
-    if given is None:
-        if observations is not None:
-            raise InputError("observations were named, but no emissions were given")
-        return one_hot(np.tile(np.arange(len(states)), len(actions)), len(states)), states
-    shared = sparse.issparse(given) or (
-        isinstance(given, Sequence | np.ndarray)
-        and not any(sparse.issparse(part) for part in given)
-        and as_floats(given[:1], "the emissions").ndim == 2
-    )
-    matrices = _matrices([given] * len(actions) if shared else given, "emissions")
-    if len(matrices) != len(actions):
-        raise InputError(
-            f"there are {len(actions)} transition matrices but {len(matrices)} emission matrices"
-        )
-    named = None if observations is None else list(observations)
-    rows, columns = matrices[0].shape
-    transposed = rows != len(states) and columns == len(states)
-    count = len(named) if named is not None else rows if transposed else columns
-    _check_shapes(matrices, actions, (len(states), count), "emission", "next state, observation")
-    return sparse.vstack(matrices, format="csr"), Names.of(named, count, "observation")
-
-
-def _allowed_mask(given: ArrayInput | None, states: Names, actions: Names, fully_observed: bool) -> Mask:
-    shape = (len(actions), len(states))
-    if given is None:
-        return np.ones(shape, dtype=bool)
-    if not fully_observed:
-        raise InputError("actions can be restricted by state only in an MDP, where the state is known")
-    allowed: Mask = as_floats(given, "allowed") != 0
-    if allowed.shape != shape:
-        raise InputError(f"allowed must have shape {shape} (action, state), but has shape {allowed.shape}")
-    for state in np.flatnonzero(~allowed.any(axis=0))[:1]:
-        raise InputError(f"no action is allowed in state {states[state]!r}")
-    return allowed
-
-
-def _checked_text(given: str | None, what: str) -> str | None:
-    if not isinstance(given, str | None):
-        raise InputError(f"{what} must be text, but is {given!r}")
-    return given or None
-
-
-def _checked_blocks(given: int, emissions: Sparse, states: int) -> int:
-    count = as_count(given, "observed_blocks", 1)
-    if states % count:
-        raise InputError(f"{states} states do not make {count} equal blocks")
-    if count > 1:
-        blocks, told = entry_rows(emissions) % states // (states // count), np.zeros(emissions.shape[1])
-        told[emissions.indices] = blocks
-        if (told[emissions.indices] != blocks).any():
-            raise InputError(f"the observations do not tell the {count} blocks of states apart")
-    return count
+        raise InputError(f"the discount is 1, but {purpose} needs a discount below 1 (--discount){other}")

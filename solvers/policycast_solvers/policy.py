@@ -7,7 +7,7 @@ import numpy as np
 from policycast_solvers.arrays import ArrayInput, Floats, Ints, as_floats, as_indices, assign
 from policycast_solvers.distributions import as_beliefs
 from policycast_solvers.errors import InputError
-from policycast_solvers.model import Model, check_model
+from policycast_solvers.model import Model, check_plain
 
 _PRODUCTS_PER_BATCH = 1 << 20
 
@@ -61,7 +61,7 @@ class AlphaPolicy:
 
 def check_policy(model: Model, policy: AlphaPolicy) -> None:
     """Refuse a policy that was made for another model."""
-    check_model(model)
+    check_plain(model, "a policy of alpha-vectors", "follow a plan instead, such as solution.controller")
     if not isinstance(policy, AlphaPolicy):
         raise InputError(f"expected an AlphaPolicy, such as solution.policy, but got {type(policy).__name__}")
     if policy.vectors.shape[1] != len(model.states):

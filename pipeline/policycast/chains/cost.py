@@ -1,6 +1,5 @@
 """The distribution of the total cost or reward."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +10,7 @@ from policycast.chains.long_run import ClosedClasses
 from policycast.chains.marginals import step_costs
 from policycast.chains.moments import Moments
 from policycast.chains.powers import check_steps
-from policycast_solvers.arrays import ArrayInput, Floats, Mask, as_count, as_floats, entry_rows
+from policycast_solvers.arrays import ArrayInput, Floats, Mask, as_count, entry_rows
 from policycast_solvers.chain import Chain, check_chain
 from policycast_solvers.errors import InputError, UndefinedError
 from policycast_solvers.labels import Target
@@ -162,25 +161,5 @@ def total_cost(
         else:
             check_steps(chain.matrix, horizon, _PASSES_PER_STEP)
     until = None if until is None else kept_target(chain, until)
-    return TotalCost._from_start(_Totals(chain, discount, horizon, until, _terminal_values(chain, terminal)))
-
-
-def _terminal_values(chain: Chain, given: ArrayInput | None) -> Floats:
-    states = chain.labels.states
-    values = np.zeros(len(states))
-    if isinstance(given, Mapping):
-        for name, value in given.items():
-            number = as_floats(value, "the terminal values")
-            if number.ndim:
-                raise InputError(f"the terminal value of {name!r} must be one number")
-            values[states.select(name, "state", chain.labels.state_sets)] = number
-    elif given is not None:
-        numbers = as_floats(given, "the terminal values")
-        if numbers.shape not in ((), values.shape):
-            raise InputError(
-                f"the terminal values need one entry per state, {len(states)}, but have shape {numbers.shape}"
-            )
-        values[:] = numbers
-    for state in np.flatnonzero(~np.isfinite(values))[:1]:
-        raise InputError(f"the terminal value of state {states[state]!r} is not a finite number")
-    return values
+    final = chain.labels.by_state(0 if terminal is None else terminal, "terminal value")
+    return TotalCost._from_start(_Totals(chain, discount, horizon, until, final))

@@ -11,6 +11,7 @@ from scipy import sparse
 from policycast.chains.joint import located_nodes, pair_chain, pair_weights, sound_pairs
 from policycast.chains.nodes import nodes_from
 from policycast.chains.pairs import pair_keys
+from policycast.chains.planned import planned_chain
 from policycast_solvers.arrays import SMALLEST_FLOAT, ArrayInput, Floats, Ints, Mask, Sparse
 from policycast_solvers.chain import Chain, check_chain
 from policycast_solvers.distributions import as_belief, as_beliefs
@@ -110,6 +111,8 @@ def _covering(chain: Chain, beliefs: Floats) -> tuple[Chain, Sparse]:
     weights = located_nodes(model, controller, beliefs)
     if chain.state_of is not None:
         weights = pair_weights(model, controller, beliefs, weights)
+    if model.needs_plan:
+        return planned_chain(model, controller, weights)
     if not np.isin(weights.indices, _keys(chain)).all():
         if chain.state_of is None:
             chain = nodes_from(model, controller, weights, whole=False)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from policycast.chains.pairs import Pairs, every_node, explore, pair_keys, refuse
+from policycast.chains.planned import planned_chain, planned_values
 from policycast_solvers.arrays import (
     SMALLEST_FLOAT,
     ArrayInput,
@@ -29,20 +30,25 @@ _BATCH_ENTRIES = 4_000_000
 def joint_chain(model: Model, controller: Controller, *, whole: bool = False) -> Chain:
     """The Markov chain on (state, node) pairs of someone who follows `controller` in `model`.
 
+    A step of the chain is a step of the model, with all its inspections. When a finite life is over, the
+    terminal value is paid, and from then on the state stays as it is, at no cost.
+
     Parameters
     ----------
     whole
         Keep every pair, not only those that the start can reach. Pairs that lead to a missing link or
         a forbidden action are left out. If an MDP's graph has a start for each state, these are the
-        pairs that any state can reach.
+        pairs that any state can reach. For a model that needs a plan, only that last case adds any.
     """
     check_controller(model, controller)
     start = pair_weights(model, controller, model.start[None], first_nodes(model, controller))
     seeds = start.indices
     if whole and controller.start is not None and controller.start.shape[0] > 1:
         seeds = pair_keys(model, controller, entry_rows(controller.start), controller.start.indices)
-    elif whole:
+    elif whole and not model.needs_plan:
         seeds = every_node(model, controller, np.arange(len(model.states)))
+    if model.needs_plan:
+        return planned_chain(model, controller, start, seeds)[0]
     pairs = explore(model, controller, seeds)
     if pairs.faulty.any():
         keys = pair_keys(model, controller, pairs.states, pairs.nodes)
@@ -56,7 +62,8 @@ def joint_chain(model: Model, controller: Controller, *, whole: bool = False) ->
 def node_values(model: Model, controller: Controller) -> Floats:
     """The exact discounted value by (node, state), in the model's own sense."""
     check_controller(model, controller)
-    require_discount(model.discount, "the value of a graph's nodes")
+    if model.horizon is None:
+        require_discount(model.discount, "the value of a graph's nodes")
     return _node_values(model, controller, np.arange(len(model.states)), "")
 
 
@@ -129,6 +136,8 @@ def sound_pairs(model: Model, controller: Controller, seeds: Ints, note: str = "
 
 def _node_values(model: Model, controller: Controller, states: Ints, note: str) -> Floats:
     seeds = every_node(model, controller, states)
+    if model.needs_plan:
+        return planned_values(model, controller, seeds).reshape(len(controller), len(states))
     pairs = sound_pairs(model, controller, seeds, note)
     everywhere = np.ones(len(pairs.states), dtype=bool)
     values = System(pairs.matrix, everywhere, model.discount).solve(pairs.costs.expected).values
@@ -140,7 +149,8 @@ def _best_nodes(model: Model, controller: Controller, beliefs: Floats) -> Ints:
     best = np.zeros(len(beliefs), dtype=np.int64)
     if len(controller) == 1:
         return best
-    require_discount(model.discount, "choosing the best node of a graph that has no start")
+    if model.horizon is None:
+        require_discount(model.discount, "choosing the best node of a graph that has no start")
     states = np.flatnonzero(beliefs.any(axis=0))
     note = " (the graph has no start, so it may begin in any node)"
     costs = model.sign * _node_values(model, controller, states, note)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from policycast.chains.forecast import Analysis, Figure, Forecast, check_table
 from policycast.chains.powers import advanced
-from policycast_solvers.arrays import Floats, Sparse, as_count, one_hot
+from policycast_solvers.arrays import Floats, Sparse, as_count
 from policycast_solvers.chain import Chain, ChainCosts, check_chain
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Target
@@ -42,15 +42,15 @@ class Marginals(Forecast[_Analysis]):
         chain = self._analysis.chain
         if chain.controller is None or chain.node_of is None:
             return {}
-        return self._named(chain.controller.nodes, one_hot(chain.node_of, len(chain.controller)))
+        return self._named(chain.controller.nodes, chain.node_shares)
 
     @property
     def actions(self) -> dict[str, Figure]:
-        """The probability of each action. A bare chain has none."""
+        """The probability that a step takes each action, inspections included. A bare chain has none."""
         chain = self._analysis.chain
         if chain.action_of is None:
             return {}
-        return self._named(chain.labels.actions, one_hot(chain.action_of, len(chain.labels.actions)))
+        return self._named(chain.labels.actions, chain.action_shares)
 
     @property
     def sets(self) -> dict[str, Figure]:
@@ -68,7 +68,7 @@ class Marginals(Forecast[_Analysis]):
         """Of being in `target`: states, named sets, or `action:NAME`."""
         chain = self._analysis.chain
         kind, chosen = chain.labels.resolve(target)
-        shares = chosen[chain.action_of] if kind == "actions" else chain.state_shares @ chosen
+        shares = chain.mask(target) if kind == "actions" else chain.state_shares @ chosen
         return self._figure(np.minimum(self._mean(shares.astype(np.float64)), 1.0))
 
     def _mean(self, values: Floats) -> Floats:

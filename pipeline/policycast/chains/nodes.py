@@ -10,7 +10,7 @@ from policycast_solvers.controller import Controller, check_controller
 from policycast_solvers.distributions import as_beliefs
 from policycast_solvers.errors import InputError
 from policycast_solvers.linear import can_reach, distances
-from policycast_solvers.model import Model
+from policycast_solvers.model import Model, check_plain
 
 
 def node_chain(model: Model, controller: Controller, *, whole: bool = False) -> Chain:
@@ -25,6 +25,7 @@ def node_chain(model: Model, controller: Controller, *, whole: bool = False) -> 
         Keep every node, not only those that the start can reach.
     """
     check_controller(model, controller)
+    check_plain(model, "a chain on nodes alone", "use joint_chain")
     if controller.beliefs is None or model.fully_observed:
         raise InputError(
             "a chain on nodes alone needs a POMDP and the belief of each node, as belief_grid and "

@@ -41,16 +41,22 @@ def pair_keys(model: Model, controller: Controller, states: Ints, nodes: Ints) -
     return states.astype(np.int64) * state_stride + nodes.astype(np.int64) * node_stride
 
 
+def split_keys(model: Model, controller: Controller, keys: Ints) -> tuple[Ints, Ints]:
+    """The states and the nodes of `pair_keys`."""
+    state_stride, node_stride = _strides(model, controller)
+    return keys // state_stride % len(model.states), keys // node_stride % len(controller)
+
+
 def every_node(model: Model, controller: Controller, states: Ints) -> Ints:
     """The keys of all pairs of one of `states` with any node."""
-    _check_size(len(states) * len(controller), MAX_JOINT_STATES, "states")
+    check_size(len(states) * len(controller), MAX_JOINT_STATES, "states")
     return pair_keys(model, controller, states[None], np.arange(len(controller))[:, None]).ravel()
 
 
 def explore(model: Model, controller: Controller, seeds: Ints) -> Pairs:
     """Every pair that can follow the pairs with the keys `seeds`. Faults are noted, not refused."""
     count = len(model.states) * len(controller)
-    _check_size(count, MAX_PAIRS, "pairs to search")
+    check_size(count, MAX_PAIRS, "pairs to search")
     world = _World(
         kernel_rows(model.stacked_transitions),
         kernel_rows(model.stacked_emissions),
@@ -69,15 +75,15 @@ def explore(model: Model, controller: Controller, seeds: Ints) -> Pairs:
     keys[: len(seeds)] = seeds[: len(keys)]
     slots = np.empty(len(controller), dtype=np.int64)
     size, entries = _expand(world, numbers, keys, len(seeds), slots, _room(0, 0, 0), False)
-    _check_size(size, MAX_JOINT_STATES, "states")
-    _check_size(entries, MAX_TRANSITIONS, "transitions")
+    check_size(size, MAX_JOINT_STATES, "states")
+    check_size(entries, MAX_TRANSITIONS, "transitions")
 
     keys = np.sort(keys[:size])
     numbers[keys] = np.arange(1, size + 1)
     by_outcome = world.cost_indices > 2
     room = _room(size, entries, entries if by_outcome else 0)
     _expand(world, numbers, keys, size, slots, room, True)
-    states, nodes = keys // world.state_stride % world.states, keys // world.node_stride % len(controller)
+    states, nodes = split_keys(model, controller, keys)
     parts = (room.chances, room.columns, room.pointers.astype(np.int32))
     matrix = outcomes = sparse.csr_array(parts, shape=(size, size))
     if world.cost_indices == 4:
@@ -109,7 +115,7 @@ def _strides(model: Model, controller: Controller) -> tuple[int, int]:
     return (len(controller), 1) if model.fully_observed else (1, len(model.states))
 
 
-def _check_size(size: int, limit: int, what: str) -> None:
+def check_size(size: int, limit: int, what: str) -> None:
     if size > limit:
         raise TooLargeError(f"the joint chain would have at least {size:,} {what}; the limit is {limit:,}")
 

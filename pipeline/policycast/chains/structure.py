@@ -90,9 +90,8 @@ class Structure:
     @property
     def unused_actions(self) -> tuple[str, ...]:
         """The model's actions that are never taken."""
-        names, action_of = self._chain.labels.actions, self._chain.action_of
-        taken = set() if action_of is None else set(np.unique(action_of[self.reachable]).tolist())
-        return tuple(name for action, name in enumerate(names) if action not in taken)
+        taken = self.reachable @ self._chain.action_shares > 0
+        return tuple(self._chain.labels.actions[action] for action in np.flatnonzero(~taken))
 
 
 def structure(chain: Chain) -> Structure:

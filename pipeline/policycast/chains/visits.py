@@ -32,9 +32,8 @@ def visit_shares(chain: Chain) -> Floats:
 
 def by_node(chain: Chain, distribution: Floats) -> Sparse:
     """A distribution over the chain's states as a table of (node, the model's state)."""
-    count = len(parts(chain)[1])
-    assert chain.node_of is not None
-    return sparse.csr_array(one_hot(chain.node_of, count).T @ (chain.state_shares * distribution[:, None]))
+    parts(chain)
+    return sparse.csr_array(chain.node_shares.T @ (chain.state_shares * distribution[:, None]))
 
 
 def actions_by_state(chain: Chain) -> tuple[Floats, Floats]:

@@ -1,5 +1,7 @@
 """Reads the options of `analyze`."""
 
+from typing import Any
+
 from policycast.chains import Chain, TotalCost
 from policycast.cli import parsing
 from policycast.cli.options import Extras, Source, Totalling
@@ -35,7 +37,7 @@ class Analyses(Analysis):
 
 def asked(totalling: Totalling, extras: Extras) -> Asked:
     terminal = None if totalling.terminal is None else parsing.by_state(totalling.terminal, "--terminal")
-    lists = {
+    lists: dict[str, Any] = {
         "quantiles": parsing.numbers(extras.quantiles, "--quantiles"),
         "after": parsing.counts(extras.after, "--after"),
     }

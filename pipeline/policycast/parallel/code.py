@@ -85,4 +85,4 @@ def _cached(function: FunctionType, options: dict[str, Any]) -> object:
 def _library_folders() -> tuple[Path, ...]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
     folders += [*site.getsitepackages(), site.getusersitepackages()]
-    return tuple(Path(folder).resolve() for folder in (*folders, *_ROOTS))
+    return tuple(Path(folder).resolve() for folder in [*folders, *map(str, _ROOTS)])

@@ -92,7 +92,9 @@ class Workers:
     ) -> Iterator[tuple[int, Outcome]]:
         """Run some tasks, and take from `waiting` those that no death cuts short."""
         release, folder = (RELEASE, None) if self.cluster else (None, os.getcwd())
-        calls = {n: partial(perform_packed, waiting[n], self.threads, release, folder) for n in numbers}
+        calls: dict[int, Callable[[], Outcome]] = {
+            n: partial(perform_packed, waiting[n], self.threads, release, folder) for n in numbers
+        }
         results = self.cluster.results(calls) if self.cluster else _local_results(calls, width)
         with closing(results):
             for number, outcome in results:

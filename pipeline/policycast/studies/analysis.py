@@ -1,6 +1,5 @@
 """Everything that `analyze` can ask of a chain, under the keys of its JSON."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -143,18 +142,9 @@ def figures(summary: Summary) -> Document:
 
 
 def by_state(given: ByState, labels: Labels, option: str) -> Floats:
-    """One number for all states, one for each, or some by name."""
-    values = np.zeros(len(labels.states))
-    if isinstance(given, Mapping):
-        for name, value in given.items():
-            values[labels.states.select(name, "state", labels.state_sets)] = value
-    elif len(numbers := as_floats(given, option).ravel()) in (1, len(values)):
-        values[:] = numbers
-    else:
-        raise InputError(f"{option} needs {len(values)} numbers, one per state, but has {len(numbers)}")
-    if not all(map(math.isfinite, values)):
-        raise InputError(f"{option} takes finite numbers")
-    return values
+    """As `Labels.by_state`, but a list of one number serves all states too."""
+    single = isinstance(given, Sequence) and len(given) == 1
+    return labels.by_state(np.ravel(given)[0] if single else given, f"{option} value")  # type: ignore[arg-type]
 
 
 def _marginals(chain: Chain, law: Marginals[Any]) -> Document:

@@ -1,0 +1,123 @@
+"""One step of a plan: its inspections, and then the action that ends it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from policycast_solvers.arrays import SMALLEST_FLOAT, Floats, Ints, Mask, Sparse, entry_rows, one_hot
+from policycast_solvers.controller import Controller
+from policycast_solvers.errors import InputError
+from policycast_solvers.model import Model
+from policycast_solvers.outcomes import branches, outcomes
+
+
+class Courses(NamedTuple):
+    """The ways in which the inspections of a step can go, sorted by the pair in which it begins."""
+
+    origins: Ints
+    nodes: Ints  # reached after them
+    chances: Floats  # given the origin
+    costs: Floats
+    made: Mask  # by (course, inspection)
+    passed: Sparse  # by (course, node): the probability that the node inspected on the way
+
+
+class Moves(NamedTuple):
+    """The ways in which an action can end, sorted by source."""
+
+    sources: Ints
+    states: Ints
+    nodes: Ints
+    chances: Floats
+    costs: Floats
+
+
+@dataclass(eq=False)
+class Stepper:
+    """A controller under the tables that hold at one step of `model`."""
+
+    model: Model
+    tables: Model
+    controller: Controller
+
+    def __post_init__(self) -> None:
+        self._outcomes = outcomes(self.tables)
+        self._prices, self._price_of = np.unique(self._outcomes.costs, return_inverse=True)
+
+    def courses(self, states: Ints, nodes: Ints, when: str) -> Courses:
+        """Make the inspections from each (state, node) pair."""
+        count, kinds = len(states), np.flatnonzero(self.model.inspections)
+        made, passed = np.zeros((count, len(kinds)), bool), sparse.csr_array((count, len(self.controller)))
+        courses = Courses(np.arange(count), nodes, np.ones(count), np.zeros(count), made, passed)
+        for done in range(self.model.max_inspections + 1):
+            inspects = self.model.inspections[self.controller.actions[courses.nodes]]
+            if not inspects.any():
+                break
+            if done == self.model.max_inspections:
+                raise InputError(
+                    f"node {self.controller.nodes[courses.nodes[inspects.argmax()]]} can make inspection "
+                    f"{done + 1} of a step{when}, but max_inspections is {done}"
+                )
+            courses = self._inspect(courses, inspects, states, kinds, when)
+        return courses
+
+    def moves(self, states: Ints, nodes: Ints, when: str, is_last: bool = False) -> Moves:
+        """Take each node's action in its state. The last action of a life needs no link, and gets node 0."""
+        table, links, width = self._outcomes, self.controller.links, len(self.model.states)
+        actions = self.controller.actions[nodes]
+        for index in np.flatnonzero(~self.tables.allowed[actions, states])[:1]:
+            node, action, state = self._names(nodes[index], states[index])
+            raise InputError(
+                f"node {node} can take action {action!r} in state {state!r}{when}, which forbids it"
+            )
+        sources, entries = branches(table.pointers, actions * width + states)
+        chances, after = table.chances[entries], np.zeros(len(entries), dtype=np.int64)
+        if not is_last:
+            rows = nodes[sources] * len(self.model.observations) + table.observations[entries]
+            for index in np.flatnonzero(links.indptr[rows] == links.indptr[rows + 1])[:1]:
+                node, action, state = self._names(nodes[sources[index]], states[sources[index]])
+                seen = self.model.observations[table.observations[entries[index]]]
+                raise InputError(
+                    f"node {node} has no link for observation {seen!r}, which can follow its action "
+                    f"{action!r} in state {state!r}{when}; was the plan made for a shorter life?"
+                )
+            kept, link = branches(links.indptr, rows)
+            sources, entries, after = sources[kept], entries[kept], links.indices[link].astype(np.int64)
+            chances = np.maximum(chances[kept] * links.data[link], SMALLEST_FLOAT)
+        # Outcomes merge only if they cost the same, so that the spread of the cost stays exact.
+        prices = len(self._prices)
+        columns = (after * width + table.next_states[entries]) * prices + self._price_of[entries]
+        pointers = np.searchsorted(sources, np.arange(len(states) + 1))
+        shape = (len(states), len(self.controller) * width * prices)
+        merged = sparse.csr_array((chances, columns, pointers), shape=shape)
+        merged.sum_duplicates()
+        pairs, price = np.divmod(merged.indices.astype(np.int64), prices)
+        return Moves(entry_rows(merged), pairs % width, pairs // width, merged.data, self._prices[price])
+
+    def _inspect(self, courses: Courses, inspects: Mask, states: Ints, kinds: Ints, when: str) -> Courses:
+        """One more inspection in the courses that make one. Those that no analysis can tell apart merge."""
+        going, settled = np.flatnonzero(inspects), np.flatnonzero(~inspects)
+        moves = self.moves(states[courses.origins[going]], courses.nodes[going], when)
+        parents = np.concatenate([settled, going[moves.sources]])
+        nodes = np.concatenate([courses.nodes[settled], moves.nodes])
+        chances = courses.chances[parents] * np.concatenate([np.ones(len(settled)), moves.chances])
+        chances = np.maximum(chances, SMALLEST_FLOAT)
+        costs = courses.costs[parents] + np.concatenate([np.zeros(len(settled)), moves.costs])
+        made = (courses.made | (self.controller.actions[courses.nodes][:, None] == kinds))[parents]
+        passed = courses.passed + one_hot(np.where(inspects, courses.nodes, -1), len(self.controller))
+
+        keys = np.column_stack([courses.origins[parents], nodes, costs, made])
+        order = np.lexsort(keys.T[::-1])
+        is_first = np.concatenate([[True], (keys[order[1:]] != keys[order[:-1]]).any(axis=1)])
+        groups, first = np.cumsum(is_first) - 1, order[is_first]
+        totals = np.bincount(groups, chances[order]).astype(np.float64)
+        shape = (len(first), len(inspects))
+        shares = sparse.csr_array((chances[order] / totals[groups], (groups, parents[order])), shape=shape)
+        origins = courses.origins[parents[first]]
+        return Courses(origins, nodes[first], totals, costs[first], made[first], shares @ passed)
+
+    def _names(self, node: int, state: int) -> tuple[str, str, str]:
+        action = self.model.actions[self.controller.actions[node]]
+        return self.controller.nodes[node], action, self.model.states[state]

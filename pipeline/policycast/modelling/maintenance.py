@@ -1,0 +1,258 @@
+"""A model whose steps are inspection, then maintenance, then deterioration, built from those parts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import sparse
+
+from policycast_solvers.arrays import (
+    SMALLEST_FLOAT,
+    ArrayInput,
+    Floats,
+    Sparse,
+    as_count,
+    as_sparse,
+    assign,
+    entry_rows,
+)
+from policycast_solvers.costs import CostRule, CostSpread
+from policycast_solvers.distributions import RowChecker
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import Labels, Names, Selection, named_sets
+from policycast_solvers.model import Model
+from policycast_solvers.outcomes import branches
+
+NOTHING_SEEN = "nothing"
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """A technique that reads the state, takes no time and changes nothing.
+
+    Parameters
+    ----------
+    readings
+        The probability of each result, by (state, result).
+    cost
+        One number, one for each state, or a mapping from states to numbers.
+    results
+        Names. The default is the states' if there are as many, and otherwise "0", "1" and so on.
+    """
+
+    readings: ArrayInput
+    cost: ArrayInput = 0.0
+    results: Sequence[str] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Maintenance:
+    """An action that ends a step. Doing nothing is one too.
+
+    Parameters
+    ----------
+    effect
+        Probabilities by (state, state after the work). By default the state stays.
+    cost
+        One number, one for each state before the work, or a mapping from states to numbers.
+    deteriorates
+        Whether the step's deterioration follows the work.
+    """
+
+    effect: ArrayInput = None
+    cost: ArrayInput = 0.0
+    deteriorates: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """What `maintenance_model` made one step's tables from, checked: sparse matrices and costs by state."""
+
+    deterioration: Sparse
+    maintenance: Mapping[str, Maintenance]
+    state_costs: Floats
+    arrival_costs: Floats
+    inspections: Mapping[str, Inspection] = field(default_factory=dict)
+    monitoring: Inspection | None = None
+
+
+def maintenance_model(
+    deterioration: ArrayInput,
+    maintenance: Mapping[str, Maintenance],
+    inspections: Mapping[str, Inspection] | None = None,
+    *,
+    discount: float,
+    state_costs: ArrayInput = 0.0,
+    arrival_costs: ArrayInput = 0.0,
+    monitoring: Inspection | None = None,
+    max_inspections: int = 1,
+    horizon: int | None = None,
+    terminal: ArrayInput | None = None,
+    start: ArrayInput | None = None,
+    states: Iterable[object] | None = None,
+    state_sets: Mapping[str, Selection] | None = None,
+    default_target: str | None = None,
+    title: str | None = None,
+    step_name: str | None = None,
+) -> Model:
+    """A model whose step is: inspect, maintain, pay for the resulting state, deteriorate.
+
+    Nothing is discounted within a step. The parameters that are not listed here are those of `Model`.
+
+    Parameters
+    ----------
+    deterioration
+        Probabilities by (state, next state), or a mapping from steps, 0 among them, to the matrix that
+        holds from each on.
+    maintenance, inspections
+        The actions, by name.
+    state_costs
+        Paid for the state that the maintenance leaves.
+    arrival_costs
+        Paid for the state in which the step ends.
+    monitoring
+        What is seen at the end of every step without being asked for, such as a failure.
+    max_inspections
+        The most inspections in one step. Each is chosen after the last one's result, and their errors are
+        independent. With 0 the model has none.
+    """
+    by_step = dict(deterioration) if isinstance(deterioration, Mapping) else {0: deterioration}
+    if 0 not in by_step:
+        raise InputError("the deterioration by step needs a matrix for step 0")
+    names = Names.of(states, as_sparse(by_step[0], "the deterioration").shape[0], "state")
+    labels = Labels(names, Names(), named_sets(state_sets, names, "state"))
+    techniques = _named(inspections or {}, Inspection) if as_count(max_inspections, "max_inspections") else {}
+    check = _PartChecker(labels)
+    matrices = {
+        step: check.square(matrix, "the deterioration" + (f" from step {step}" if step else ""))
+        for step, matrix in by_step.items()
+    }
+    parts = Parts(
+        matrices.pop(0),
+        {name: check.work(name, work) for name, work in _named(maintenance, Maintenance).items()},
+        labels.by_state(state_costs, "state cost"),
+        labels.by_state(arrival_costs, "arrival cost"),
+        {name: check.technique(f"inspection {name!r}", given) for name, given in techniques.items()},
+        None if monitoring is None else check.technique("the monitoring", monitoring),
+    )
+    check.rows.finish()
+    if not parts.maintenance:
+        raise InputError("a step needs at least one kind of maintenance, if only Maintenance() for none")
+    settings = {"discount": discount, "states": names, "max_inspections": max_inspections}
+    changes = {step: assembled(replace(parts, deterioration=m), **settings) for step, m in matrices.items()}
+    return assembled(
+        parts,
+        **settings,
+        horizon=horizon,
+        terminal=terminal,
+        changes=changes,
+        start=start,
+        state_sets=labels.state_sets,
+        default_target=default_target,
+        title=title,
+        step_name=step_name,
+    )
+
+
+def assembled(parts: Parts, **settings: ArrayInput) -> Model:
+    """The model of checked parts. `settings` are further arguments of `Model`."""
+    size = parts.deterioration.shape[0]
+    blind = Inspection(sparse.csr_array(np.ones((size, 1))), np.zeros(size), [NOTHING_SEEN])
+    monitoring = parts.monitoring or blind
+    watching = [monitoring] * len(parts.maintenance) + list(parts.inspections.values())
+    observations = Names(dict.fromkeys(name for given in watching for name in given.results or ()))
+    emissions = [_widened(given, observations) for given in watching]
+
+    ending = parts.arrival_costs + monitoring.cost
+    routes = [_Routes(work, parts, ending) for work in parts.maintenance.values()]
+    routes += [_Routes.still(technique.cost) for technique in parts.inspections.values()]
+    means = sparse.vstack([route.mean_costs for route in routes], format="csr")
+    model = Model(
+        [route.matrix for route in routes],
+        emissions,
+        costs=CostRule(lambda action, state, after: means[action * size + state, after], 3),
+        actions=[*parts.maintenance, *parts.inspections],
+        observations=observations,
+        inspections=list(parts.inspections),
+        **settings,
+    )
+    deviations = np.concatenate([route.deviations for route in routes])
+    if deviations.any():
+        pointers = np.cumsum([0, *np.concatenate([route.counts for route in routes])])
+        shares = np.concatenate([route.shares for route in routes])
+        assign(model, cost_spread=CostSpread(pointers, shares, deviations))
+    assign(model, parts=parts)
+    return model
+
+
+class _Routes:
+    """An action's ways from a state, through the state that the work leaves, to the next, by transition."""
+
+    def __init__(self, work: Maintenance, parts: Parts, ending: Floats) -> None:
+        effect, size = work.effect, len(ending)
+        drift = parts.deterioration if work.deteriorates else sparse.eye_array(size, format="csr")
+        first, second = branches(drift.indptr, effect.indices)
+        keys = entry_rows(effect)[first] * size + drift.indices[second]
+        order = np.argsort(keys, kind="stable")
+        first, second = first[order], second[order]
+        keys, starts, self.counts = np.unique(keys[order], return_index=True, return_counts=True)
+        chances = np.maximum(effect.data[first] * drift.data[second], SMALLEST_FLOAT)
+        totals = np.add.reduceat(chances, starts)
+        self.shares = chances / np.repeat(totals, self.counts)
+        # Counted from each transition's first route, so that equal costs leave no deviation by rounding.
+        midway = parts.state_costs[effect.indices[first]]
+        excess = midway - np.repeat(midway[starts], self.counts)
+        mean_excess = np.add.reduceat(self.shares * excess, starts)
+        self.deviations = excess - np.repeat(mean_excess, self.counts)
+        places = np.divmod(keys, size)
+        costs = work.cost[places[0]] + midway[starts] + mean_excess + ending[places[1]]
+        self.matrix = sparse.csr_array((totals, places), shape=(size, size))
+        self.mean_costs = sparse.csr_array((costs, places), shape=(size, size))
+
+    @classmethod
+    def still(cls, costs: Floats) -> "_Routes":
+        same, free = sparse.eye_array(len(costs), format="csr"), np.zeros(len(costs))
+        return cls(Maintenance(same, costs), Parts(same, {}, free, free), free)
+
+
+class _PartChecker:
+    """Checks each part under its own name, which its product with another would hide."""
+
+    def __init__(self, labels: Labels) -> None:
+        self._labels, self.rows = labels, RowChecker()
+
+    def square(self, given: ArrayInput, what: str) -> Sparse:
+        return self._matrix(given, what, len(self._labels.states))
+
+    def work(self, name: str, work: Maintenance) -> Maintenance:
+        effect = sparse.eye_array(len(self._labels.states)) if work.effect is None else work.effect
+        cost = self._labels.by_state(work.cost, f"{name!r} cost")
+        return Maintenance(self.square(effect, f"the effect of {name!r}"), cost, bool(work.deteriorates))
+
+    def technique(self, what: str, given: Inspection) -> Inspection:
+        if not isinstance(given, Inspection):
+            raise InputError(f"{what} must be an Inspection, but is {type(given).__name__}")
+        states, readings = self._labels.states, self._matrix(given.readings, f"the readings of {what}", None)
+        named = states if given.results is None and readings.shape[1] == len(states) else given.results
+        results = Names.of(named, readings.shape[1], "result")
+        return Inspection(readings, self._labels.by_state(given.cost, f"{what} cost"), results)
+
+    def _matrix(self, given: ArrayInput, what: str, columns: int | None) -> Sparse:
+        states, matrix = self._labels.states, as_sparse(given, what)
+        shape = (len(states), columns or matrix.shape[1])
+        if matrix.shape != shape:
+            raise InputError(f"{what} must have shape {shape}, a row for each state, not {matrix.shape}")
+        return self.rows.normalise(matrix, what, lambda row: f"the row of state {states[row]!r} in {what}")
+
+
+def _named(given: Mapping[str, ArrayInput], kind: type) -> Mapping[str, ArrayInput]:
+    if not isinstance(given, Mapping) or not all(isinstance(part, kind) for part in given.values()):
+        raise InputError(f"expected a mapping from names to {kind.__name__} objects")
+    return given
+
+
+def _widened(technique: Inspection, observations: Names) -> Sparse:
+    readings = technique.readings
+    columns = np.array([observations.positions[name] for name in technique.results or ()])[readings.indices]
+    shape = (readings.shape[0], len(observations))
+    return sparse.csr_array((readings.data, columns, readings.indptr), shape=shape)
