@@ -10,6 +10,7 @@ MAX_ITEMS = {"states": 5_000_000, "actions": 100_000, "observations": 5_000_000}
 MAX_ROWS = 50_000_000
 MAX_ENTRIES = 30_000_000
 MAX_MISSING_ROWS = 100_000
+MAX_STEP = 10_000  # of arithmetic that uses the step, and so makes new tables for each
 
 
 def check_count(keyword: str, size: float) -> None:

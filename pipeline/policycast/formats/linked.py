@@ -54,7 +54,8 @@ def read_linked_table(
         entries = (
             (heads[at], Cell(value, table.place(index, at) if isinstance(value, str) else where))
             for at, value in enumerate(table.cells[index])
-            if value != 0 or index == 0 or OTHERS in top  # the first row has every label checked
+            # The first row has every label checked, and an amount of 0 may replace an earlier one.
+            if value != 0 or index == 0 or OTHERS in top or not probabilities
         )
         return Row(Word(side[index], where), tuple(entries))
 

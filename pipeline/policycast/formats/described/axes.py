@@ -48,6 +48,11 @@ class Axis:
         """A name or a set, as it was declared."""
         return word.text if word.text in self.sets else self.names[self.find(word, self.sets)]
 
+    def key(self, word: Word) -> str:
+        """The same for all spellings of a name. An unknown one is no fault yet."""
+        position = None if word.text in self.sets else self.lookup(word.text)
+        return word.text if position is None else self.names[position]
+
     def members(self, word: Word) -> list[int]:
         """The positions that a name or a set stands for."""
         if word.text in self.sets:

@@ -2,25 +2,32 @@
 
 import copy
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
+from policycast.formats.described.assembling import Assembler
 from policycast.formats.described.axes import Axis
-from policycast.formats.described.charges import cost_rule
-from policycast.formats.described.faults import Faults, FollowOnError, fault
+from policycast.formats.described.changing import changed
+from policycast.formats.described.charges import cost_rule, state_amounts
+from policycast.formats.described.faults import Faults, FollowOnError
 from policycast.formats.described.garbage import collection_paused
-from policycast.formats.described.parameters import Scope, check_settable, checked_settings
-from policycast.formats.described.parts import Component, Description, System, Word
-from policycast.formats.described.probabilities import Probabilities
-from policycast.formats.limits import check_sizes
-from policycast.modelling import system_model
+from policycast.formats.described.parameters import Scope, checked_settings
+from policycast.formats.described.parts import STEP, Cell, Change, Description, System, Word
+from policycast.formats.described.probabilities import Probabilities, is_rest
+from policycast.formats.described.systems import joint_model
+from policycast.formats.limits import MAX_STEP, check_entries, check_sizes
+from policycast.formats.words import counted
 from policycast_solvers.arrays import Floats, Mask, assign
-from policycast_solvers.errors import InputError, PolicycastWarning
+from policycast_solvers.distributions import RescalingWarning
+from policycast_solvers.errors import PolicycastWarning
 from policycast_solvers.labels import Labels, named_sets
 from policycast_solvers.model import Model, checked_discount
+from policycast_solvers.tables import checked_text
+from policycast_solvers.timing import MAX_HORIZON, MAX_INSPECTIONS
 
 
 @collection_paused()
@@ -60,13 +67,103 @@ class _Builder:
     discount: float | None
 
     def single(self) -> Model:
-        given, faults = self.description, self.faults
+        given = self.description
         if self.discount is None:
             mistaken = any(parameter.name.text == "discount" for parameter in given.parameters)
             hint = " (a parameter of that name does not set it)" if mistaken else ""
-            faults.add(given.place, f"the discount is missing{hint}; state it, or give --discount")
+            self.faults.add(given.place, f"the discount is missing{hint}; state it, or give --discount")
         states, actions, observations = self._declared()
-        self._add_sets(states, actions)
+        whole = self._whole(states, actions)
+        with _one_rescaling_warning() if given.changes or given.max_step else nullcontext():
+            (_, first), *later = self._by_step((actions, states, states, observations))
+        return self._completed(first.with_changes(dict(later)), states, actions, whole)
+
+    def system(self, system: System) -> Model:
+        given = self.description
+        if given.states or given.actions or given.transitions or given.emissions or given.charges:
+            self.faults.add(given.place, "a system takes its names, tables and costs from its components")
+        if given.assembly or given.changes or given.max_step or given.inspections or given.max_inspections:
+            problem = "a system can have a horizon, but no inspections within a step and no changes by step"
+            self.faults.add(given.place, problem)
+        joint = joint_model(
+            system,
+            lambda part, values: _build(part, values, self.discount, self.scope),
+            self.scope,
+            self.faults,
+        )
+        states = Axis(joint.states, "state", self.faults, joint.labels.state_sets)
+        actions = Axis(joint.actions, "action", self.faults, joint.labels.action_sets)
+        return self._completed(joint, states, actions, self._whole(states, actions))
+
+    def _whole(self, states: Axis, actions: Axis) -> "_Whole":
+        given = self.description
+        states.add_sets(given.state_sets)
+        actions.add_sets(given.action_sets)
+        if target := given.default_target:
+            with self.faults.noting(target.place):
+                Labels(states.names, actions.names, states.sets, actions.sets).resolve(target.text)
+        return _Whole(
+            given.start and Probabilities("start", states, self.scope, self.faults).belief(given.start),
+            given.horizon and self.scope.count(given.horizon, "the horizon", 1, MAX_HORIZON),
+            None
+            if given.terminal is None
+            else state_amounts(given.terminal, states, self.scope, self.faults),
+        )
+
+    def _completed(self, tables: Model, states: Axis, actions: Axis, whole: "_Whole") -> Model:
+        given = self.description
+        self._check_faults()
+        model = copy.copy(tables) if whole.start is None else tables.with_start(whole.start)
+        sets = [named_sets(axis.sets, axis.names, axis.kind) for axis in (states, actions)]
+        assign(model, labels=Labels(model.states, model.actions, *sets))
+        assign(model, title=checked_text(given.title, "title"))
+        assign(model, step_name=checked_text(given.step_name, "step_name"))
+        if given.default_target:
+            assign(model, default_target=given.default_target.text)
+        return model.with_horizon(whole.horizon, whole.terminal)
+
+    def _by_step(self, axes: tuple[Axis, ...]) -> Iterator[tuple[int, Model]]:
+        """The tables of step 0, and of each step at which they change."""
+        given, entries = self.description, 0
+        changes: dict[int, list[Change]] = {0: []}
+        for change in given.changes:
+            step = self.scope.count(change.step, "the step of a change", 0, MAX_HORIZON)
+            changes.setdefault(step, []).append(change)
+        last = self.scope.count(given.max_step, "max_step", 0, MAX_STEP) if given.max_step else 0
+        for step in sorted({*changes, *range(last + 1)}):
+            self.faults.when = f" (at step {step})" if step else ""
+            for change in changes.get(step, ()):
+                given = changed(given, change, axes, self.faults)
+            scope = self.scope.at_step(min(step, last))
+            self._check_constant(scope)
+            model = replace(self, description=given, scope=scope)._tables(axes)
+            entries += model.stacked_transitions.nnz + model.stacked_emissions.nnz
+            if step:
+                check_entries(entries, f"the matrices of steps 0 to {step}")
+            yield step, model
+
+    def _check_constant(self, scope: Scope) -> None:
+        given = self.description
+        terminal = (
+            [given.terminal] if isinstance(given.terminal, Cell) else dict(given.terminal or ()).values()
+        )
+        cells = [given.discount, given.horizon, given.max_inspections, given.max_step, *terminal]
+        cells += [change.step for change in given.changes]
+        cells += [cell for _, cell in given.start.entries] if given.start else []
+        for cell in cells if scope is not self.scope else ():
+            if cell and not is_rest(cell) and scope.exact(cell) != self.scope.exact(cell):
+                self.faults.add(cell.place, f"this holds for all steps, so it cannot depend on {STEP!r}")
+
+    def _tables(self, axes: tuple[Axis, ...]) -> Model:
+        given, faults, (actions, states, _, observations) = self.description, self.faults, axes
+        most = self._max_inspections()
+        if given.assembly:
+            model = Assembler(states, self.scope, faults).model(given.assembly, most, given.place)
+            # With max_inspections = 0, the model has only the first of the declared actions.
+            for name, mask in actions.sets.items():
+                actions.sets[name] = mask[: len(model.actions)]
+            actions.names = model.actions
+            return model.with_discount(self.discount or 0.0)
         allowed = self._allowed(states, actions)
         transitions = Probabilities("transition", states, self.scope, faults).matrices(
             given.transitions, actions, states, allowed, given.place
@@ -78,8 +175,8 @@ class _Builder:
             )
         elif given.emissions:
             faults.add(given.emissions[0].action.place, "there are emissions, but no observations are named")
-        amounts = cost_rule(given.charges, (actions, states, states, observations), self.scope, faults)
-        start = self._start(states)
+        amounts = cost_rule(given.charges, axes, self.scope, faults)
+        inspections = actions.mask(given.inspections)
         self._check_faults()
         return Model(
             transitions,
@@ -87,98 +184,43 @@ class _Builder:
             costs=amounts if given.values == "cost" else None,
             rewards=amounts if given.values == "reward" else None,
             discount=self.discount or 0.0,
-            start=start,
             states=states.names,
             actions=actions.names,
             observations=observations.names or None,
             allowed=allowed if given.allowed else None,
-            state_sets=states.sets,
-            action_sets=actions.sets,
-            default_target=given.default_target.text if given.default_target else None,
-            title=given.title,
-            step_name=given.step_name,
+            inspections=inspections,
+            max_inspections=most,
         )
 
-    def system(self, system: System) -> Model:
+    def _max_inspections(self) -> int:
         given = self.description
-        if given.states or given.actions or given.transitions or given.emissions or given.charges:
-            self.faults.add(given.place, "a system takes its names, tables and costs from its components")
-        joint = self._joint(system)
-        states = Axis(joint.states, "state", self.faults, joint.labels.state_sets)
-        actions = Axis(joint.actions, "action", self.faults, joint.labels.action_sets)
-        self._add_sets(states, actions)
-        start = self._start(states)
-        self._check_faults()
-        model = copy.copy(joint) if start is None else joint.with_start(start)
-        sets = [named_sets(axis.sets, axis.names, axis.kind) for axis in (states, actions)]
-        assign(model, labels=Labels(joint.states, joint.actions, *sets))
-        assign(model, title=given.title or None, step_name=given.step_name or None)
-        if given.default_target:
-            assign(model, default_target=given.default_target.text)
-        return model
-
-    def _joint(self, system: System) -> Model:
-        names = Axis.declared([part.name for part in system.components], "component", self.faults)
-        models: dict[str, Model] = {}
-        down: dict[str, Mask] = {}
-        idle: dict[str, Mask] = {}
-        for part in system.components:
-            with self.faults.noting(part.name.place):
-                model = models[part.name.text] = self._component(part)
-                if part.down is not None:
-                    states = Axis(model.states, "state", self.faults, model.labels.state_sets)
-                    down[part.name.text] = states.mask(part.down)
-                if part.idle is not None:
-                    actions = Axis(model.actions, "action", self.faults, model.labels.action_sets)
-                    idle[part.name.text] = actions.mask(part.idle)
-        structure = system.structure
-        failure_cost = self.scope.number(system.failure_cost)
-        mobilisation_cost = self.scope.number(system.mobilisation_cost) if system.mobilisation_cost else 0
-        cuts = [] if isinstance(structure, Word) else [names.mask(cut) for cut in structure]
-        self._check_faults()
-        if len(models) < len(names):  # the fault lies in a parameter of an outer system
-            raise FollowOnError
-        try:
-            return system_model(
-                models,
-                structure.text if isinstance(structure, Word) else cuts,
-                failure_cost=failure_cost,
-                down=down,
-                mobilisation_cost=mobilisation_cost,
-                idle=idle,
-            )
-        except InputError as error:
-            raise fault(system.place, str(error)) from None
-
-    def _component(self, part: Component) -> Model:
-        settings = {}
-        for name, cell in part.settings:
-            with self.faults.noting(name.place):
-                check_settable(part.model, name.text)
-                settings[name.text] = self.scope.exact(cell)
-        return _build(part.model, settings, self.discount, self.scope)
+        if given.max_inspections is None:
+            return 1
+        most = self.scope.count(given.max_inspections, "max_inspections", 0, MAX_INSPECTIONS)
+        if most and not (given.assembly or given).inspections:
+            self.faults.add(given.max_inspections.place, "max_inspections is given, but no inspections are")
+        return most
 
     def _declared(self) -> tuple[Axis, Axis, Axis]:
         given = self.description
-        for kind, words in (("states", given.states), ("actions", given.actions)):
+        actions: tuple[Word, ...] = given.actions
+        if parts := given.assembly:
+            actions = (*(work.name for work in parts.maintenance), *(one.name for one in parts.inspections))
+        needed = {"states": given.states} | (
+            {"maintenance actions": parts.maintenance} if parts else {"actions": actions}
+        )
+        for kind, words in needed.items():
             if not words:
                 self.faults.add(given.place, f"no {kind} are named")
-        if not (given.states and given.actions):
+        if not all(needed.values()):
             raise FollowOnError
-        sizes = {"states": len(given.states), "actions": len(given.actions)}
+        sizes = {"states": len(given.states), "actions": len(actions)}
         check_sizes(sizes | {"observations": len(given.observations or given.states)})
         return (
             Axis.declared(given.states, "state", self.faults),
-            Axis.declared(given.actions, "action", self.faults),
+            Axis.declared(actions, "action", self.faults),
             Axis.declared(given.observations, "observation", self.faults),
         )
-
-    def _add_sets(self, states: Axis, actions: Axis) -> None:
-        states.add_sets(self.description.state_sets)
-        actions.add_sets(self.description.action_sets)
-        if target := self.description.default_target:
-            with self.faults.noting(target.place):
-                Labels(states.names, actions.names, states.sets, actions.sets).resolve(target.text)
 
     def _allowed(self, states: Axis, actions: Axis) -> Mask:
         groups = self.description.allowed
@@ -191,10 +233,32 @@ class _Builder:
             self.faults.add(groups[0].name.place, f"no action is allowed in state {states.names[state]!r}")
         return allowed
 
-    def _start(self, states: Axis) -> Floats | None:
-        row = self.description.start
-        return None if row is None else Probabilities("start", states, self.scope, self.faults).belief(row)
-
     def _check_faults(self) -> None:
         if self.faults or self.scope.broken:
             raise FollowOnError
+
+
+@dataclass(frozen=True)
+class _Whole:
+    """What belongs to no single step."""
+
+    start: Floats | None
+    horizon: int | None
+    terminal: Floats | None
+
+
+@contextmanager
+def _one_rescaling_warning() -> Iterator[None]:
+    """Each step's model would repeat the warning for the rows that it shares with the first."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    messages = [note.message for note in caught or ()]
+    rescalings = [message for message in messages if isinstance(message, RescalingWarning)]
+    if rescalings:
+        rows = dict.fromkeys(row for message in rescalings for row in message.rows)
+        worst, total = max(rows, key=lambda row: abs(row[1] - 1))
+        text = f"{counted(len(rows), 'row')} had to be rescaled to sum to 1; at worst, {worst} summed to {total:.10g}"
+        warnings.warn(RescalingWarning(text, [*rows]), stacklevel=3)
+    for message in messages:
+        if not isinstance(message, RescalingWarning):
+            warnings.warn(message, stacklevel=3)

@@ -10,7 +10,7 @@ import numpy as np
 from policycast.formats.described.axes import Axis
 from policycast.formats.described.faults import Faults
 from policycast.formats.described.parameters import Scope
-from policycast.formats.described.parts import Charge
+from policycast.formats.described.parts import OTHERS, ByState, Cell, Charge
 from policycast_solvers.arrays import Floats, Ints
 from policycast_solvers.costs import CostRule
 from policycast_solvers.errors import InputError, TooLargeError
@@ -49,6 +49,23 @@ def cost_rule(charges: Sequence[Charge], axes: Sequence[Axis], scope: Scope, fau
         return amounts
 
     return CostRule(total, max([2, *(used[-1] + 1 for used in terms if used)]))
+
+
+def state_amounts(given: ByState, states: Axis, scope: Scope, faults: Faults) -> Floats:
+    """An amount for each state. None may have two."""
+    if isinstance(given, Cell):
+        return np.full(len(states), scope.number(given))
+    amounts, named, others = np.zeros(len(states)), np.zeros(len(states), dtype=bool), None
+    for label, cell in given:
+        with faults.noting(label.place):
+            if others is None and states.key(label) == OTHERS and OTHERS not in (*states.sets, *states.names):
+                others = scope.number(cell)
+                continue
+            members = states.members(label)
+            for state in [state for state in members if named[state]][:1]:
+                raise InputError(f"the amount for {states.names[state]!r} is given twice")
+            amounts[members], named[members] = scope.number(cell), True
+    return np.where(named, amounts, others or 0.0)
 
 
 def _look_up(term: dict[tuple[int, ...], float], shape: list[int], wanted: list[Ints]) -> Floats:

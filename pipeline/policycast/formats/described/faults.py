@@ -33,6 +33,7 @@ def already_placed() -> Iterator[None]:
 class Faults:
     def __init__(self) -> None:
         self._messages: dict[str, None] = {}
+        self.when = ""  # ends each message from now on
 
     def __bool__(self) -> bool:
         return bool(self._messages)
@@ -60,4 +61,4 @@ class Faults:
         for message in error.messages:
             if len(self._messages) >= _MOST_FAULTS:
                 raise PlacedError(*self._messages)
-            self._messages[message] = None
+            self._messages[message + self.when] = None

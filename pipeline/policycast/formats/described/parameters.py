@@ -7,7 +7,7 @@ from numbers import Real
 
 from policycast.formats.described.arithmetic import NAME, evaluate, exact
 from policycast.formats.described.faults import Faults, FollowOnError, fault
-from policycast.formats.described.parts import REST, Cell, Description, Parameter
+from policycast.formats.described.parts import REST, STEP, Cell, Description, Parameter
 from policycast.formats.words import quoted
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import suggest
@@ -24,8 +24,11 @@ class Scope:
         settings: Mapping[str, Fraction],
         faults: Faults,
         outer: "Scope | None" = None,
+        step: int = 0,
     ) -> None:
         self._faults, self._outer = faults, outer
+        self._description, self._settings = description, settings
+        self._step = None if description.max_step is None else Fraction(step)
         self._defined: dict[str, Parameter] = {}
         self._values: dict[str, Fraction | None] = dict(settings)
         self.used: set[str] = set()
@@ -41,6 +44,15 @@ class Scope:
     def broken(self) -> bool:
         """Whether some parameter in sight has no value."""
         return None in self._values.values() or (self._outer is not None and self._outer.broken)
+
+    def at_step(self, step: int) -> "Scope":
+        """The same parameters, worked out for another value of `STEP`."""
+        if not step:
+            return self
+        other = Scope(self._description, self._settings, self._faults, self._outer, step)
+        self.used |= other.used
+        other.used = self.used
+        return other
 
     def values(self) -> dict[str, float]:
         return {name: float(self._value_of(name)) for name in self._defined}
@@ -66,6 +78,16 @@ class Scope:
         except FollowOnError:
             return math.nan
 
+    def count(self, cell: Cell, what: str, least: int, most: int) -> int:
+        """A cell's whole number, or `least` once its fault is noted."""
+        with self._faults.noting(cell.place):
+            value = self.exact(cell)
+            if value.denominator != 1 or not least <= value <= most:
+                wanted = f"a whole number from {least} to {most:,}"
+                raise InputError(f"{what} must be {wanted}, not {float(value):.15g}")
+            return int(value)
+        return least
+
     def _define(self, parameter: Parameter) -> None:
         name, place = parameter.name
         if not NAME.fullmatch(name):
@@ -73,6 +95,8 @@ class Scope:
             self._faults.add(place, f"a parameter cannot be called {quoted(name)}: {rule}")
         elif name.casefold() == REST:
             self._faults.add(place, f"a parameter cannot be called {name!r}, which means the rest of a row")
+        elif name == STEP and self._step is not None:
+            self._faults.add(place, f"a parameter cannot be called {name!r} in a model with max_step")
         elif name in self._defined:
             self._faults.add(place, f"the parameter {name!r} is defined twice")
         else:
@@ -85,10 +109,14 @@ class Scope:
         if name in self._defined:
             self.used.add(name)
             return self._value_of(name)
+        if name == STEP and self._step is not None:
+            return self._step
         if self._outer and name in self._outer._visible():
             return self._outer._use(name)
         if name.casefold() == REST:
             raise InputError(f"{name!r} must stand alone, in a row of probabilities")
+        if name == STEP:
+            raise InputError(f"arithmetic can use {STEP!r} only if max_step says how far it counts")
         raise InputError(_unknown(name, self._visible()))
 
     def _value_of(self, name: str) -> Fraction:

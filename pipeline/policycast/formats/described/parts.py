@@ -9,6 +9,8 @@ from policycast_solvers.model import Values
 VERSION = 1
 OTHERS = "*"  # as a label: every action, row or column that is not named
 REST = "rest"  # as a cell: an equal share of what its row lacks to sum to 1
+STEP = "step"  # in arithmetic: the number of the step, up to `max_step`
+MONITORING = "monitoring"
 IDENTITY, UNIFORM, SAME_AS = "identity", "uniform", "same as "
 AXES = ("action", "state", "next_state", "observation")
 
@@ -66,6 +68,49 @@ class Charge(NamedTuple):
         return self[1:]
 
 
+# One amount for all states, or amounts by state, set or `OTHERS`. Those left out are 0.
+ByState: TypeAlias = Cell | tuple[tuple[Word, Cell], ...]
+
+
+class Work(NamedTuple):
+    """A maintenance action. What is `None` has its default, or in a change stays as it was."""
+
+    name: Word
+    effect: Table | Word | None = None
+    cost: ByState | None = None
+    deteriorates: bool | None = None
+
+
+class Technique(NamedTuple):
+    """An inspection, or the monitoring. Its results are the states unless they are named."""
+
+    name: Word
+    results: tuple[Word, ...] | None = None
+    readings: Table | Word | None = None
+    cost: ByState | None = None
+
+
+class Assembly(NamedTuple):
+    """The arguments of `maintenance_model`."""
+
+    deterioration: Table | Word | None = None
+    maintenance: tuple[Work, ...] = ()
+    inspections: tuple[Technique, ...] = ()
+    monitoring: Technique | None = None
+    state_costs: ByState | None = None
+    arrival_costs: ByState | None = None
+
+
+class Change(NamedTuple):
+    """What is replaced from a step on."""
+
+    step: Cell
+    transitions: tuple[Matrix, ...] = ()
+    emissions: tuple[Matrix, ...] = ()
+    charges: tuple[Charge, ...] = ()
+    assembly: Assembly = Assembly()
+
+
 class Group(NamedTuple):
     """A named set, or an action with the states that allow it."""
 
@@ -104,7 +149,10 @@ class System(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Description:
-    """A model with its arithmetic not yet done. A `system` stands for everything from `states` on."""
+    """A model with its arithmetic not yet done.
+
+    A `system` stands for everything from `states` on, and an `assembly` for everything from `actions` on.
+    """
 
     place: Place = "the model"
     files: tuple[Path, ...] = ()  # all that were read, the model's own first
@@ -116,9 +164,16 @@ class Description:
     default_target: Word | None = None
     state_sets: tuple[Group, ...] = ()
     action_sets: tuple[Group, ...] = ()
+    horizon: Cell | None = None
+    terminal: ByState | None = None
     system: System | None = None
     states: tuple[Word, ...] = ()
+    max_inspections: Cell | None = None
+    max_step: Cell | None = None
+    changes: tuple[Change, ...] = ()
+    assembly: Assembly | None = None
     actions: tuple[Word, ...] = ()
+    inspections: tuple[Word, ...] = ()  # the actions that take no time
     observations: tuple[Word, ...] = ()  # none in an MDP
     transitions: tuple[Matrix, ...] = ()
     emissions: tuple[Matrix, ...] = ()

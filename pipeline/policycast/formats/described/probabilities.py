@@ -84,19 +84,26 @@ class Probabilities:
             with self.faults.noting(place):
                 if action not in owners:
                     raise fault(place, f"the {self.what}s of action {name!r} are missing")
-                source = _source(given, owners, actions, action)
+                source = source_of(given, owners, actions, action)
                 if source not in worked_out:
                     worked_out[source] = None
                     worked_out[source] = self._matrix(given[source].content, states)
                 if numbers := worked_out[source]:
                     self._check_size(entries := entries + numbers.matrix.nnz, place)
-                    self._check_rows(numbers, name, states, needed[action])
+                    row_name = f"the {self.what} row of action {name!r}, state"
+                    self._check_rows(numbers, (row_name, ""), states, needed[action])
                     matrices.append(numbers.matrix)
         return matrices
 
-    def _check_rows(self, numbers: _Numbers, action: str, states: Axis, needed: Mask) -> None:
+    def matrix(self, content: Table | Word, states: Axis, name: str) -> Sparse:
+        """A matrix on its own, with a row for every state."""
+        numbers = self._matrix(content, states)
+        self._check_rows(numbers, ("the row of state", f" in {name}"), states, np.ones(len(states), bool))
+        return numbers.matrix
+
+    def _check_rows(self, numbers: _Numbers, around: tuple[str, str], states: Axis, needed: Mask) -> None:
         def row_name(row: int) -> str:
-            return f"the {self.what} row of action {action!r}, state {states.names[row]!r}"
+            return f"{around[0]} {states.names[row]!r}{around[1]}"
 
         for found in _row_faults(numbers.matrix, row_name, ~needed):
             if not numbers.faulty[found.row]:
@@ -170,11 +177,11 @@ class Probabilities:
             return plain
         owners = self.columns.assign([column for column, _ in row.entries])
         cells = [cell for _, cell in row.entries]
-        numbers = np.array([0 if _is_rest(cell) else self.scope.number(cell) for cell in cells], dtype=float)
+        numbers = np.array([0 if is_rest(cell) else self.scope.number(cell) for cell in cells], dtype=float)
         unused = set(range(len(cells))).difference(owners.values())
         if np.isnan(numbers).any() or any(row.entries[index][0].text != OTHERS for index in unused):
             raise FollowOnError
-        if sharing := [index for index in owners.values() if _is_rest(cells[index])]:
+        if sharing := [index for index in owners.values() if is_rest(cells[index])]:
             uses = Counter(index for index in owners.values() if numbers[index])
             taken = sum(self.scope.exact(cells[index]) * count for index, count in uses.items())
             if not 0 <= taken <= 1 + _ROUNDING:
@@ -198,11 +205,11 @@ def _row_faults(
     return ()
 
 
-def _is_rest(cell: Cell) -> bool:
+def is_rest(cell: Cell) -> bool:
     return isinstance(cell.value, str) and folded(cell.value) == REST
 
 
-def _source(given: Sequence[Matrix], owners: dict[int, int], actions: Axis, action: int) -> int:
+def source_of(given: Sequence[Matrix], owners: dict[int, int], actions: Axis, action: int) -> int:
     """Which of `given` holds an action's numbers, at the end of any "same as"."""
     trail = {action: None}
     while isinstance(content := given[owners[action]].content, Word):

@@ -1,9 +1,11 @@
 """The values of a TOML file, each able to name its line."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 from policycast.formats.described import Cell, Word
 from policycast.formats.described.faults import Faults, fault
@@ -12,6 +14,8 @@ from policycast.formats.files import read_text
 from policycast.formats.toml_models.lines import Keys, key_lines
 from policycast.formats.words import PlacedError, counted, place, quoted
 from policycast_solvers.labels import suggest
+
+_Value = TypeVar("_Value")
 
 
 class Source:
@@ -92,9 +96,41 @@ class Node:
         """A list of names, or a single one."""
         return tuple(node.word() for node in (self.items() if isinstance(self.value, list) else [self]))
 
+    def flag(self) -> bool:
+        if not isinstance(self.value, bool):
+            raise self.unexpected("true or false, without quotes")
+        return self.value
+
+    def names(self) -> tuple[Word, ...]:
+        """A list that declares at least one name."""
+        if not self.items():
+            raise fault(self, "the list of names is empty")
+        return self.words()
+
     def cell(self) -> Cell:
         if isinstance(self.value, str | float):
             return Cell(self.value, self)
         if type(self.value) is int and abs(self.value) < 1e308:
             return Cell(float(self.value), self)
         raise self.unexpected("a number, or arithmetic in quotes")
+
+
+@dataclass
+class NodeReader:
+    """Reads values that may be absent, and carries on after a fault."""
+
+    faults: Faults
+
+    def _read(self, node: Node | None, read: Callable[[Node], _Value]) -> _Value | None:
+        """Nothing if the value is absent or at fault."""
+        if node is not None:
+            with self.faults.noting(node):
+                return read(node)
+        return None
+
+    def _each(self, node: Node | None, read: Callable[[Word, Node], _Value]) -> tuple[_Value, ...]:
+        values = []
+        for key, item in self._read(node, Node.table) or ():
+            with self.faults.noting(item):
+                values.append(read(key, item))
+        return tuple(values)

@@ -1,12 +1,13 @@
 """Reads a TOML model file into a description."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
 
 from policycast.formats.described import (
     VERSION,
+    Cell,
+    Change,
     Component,
     Description,
     Group,
@@ -18,30 +19,22 @@ from policycast.formats.described import (
 from policycast.formats.described.faults import Faults, FollowOnError, fault
 from policycast.formats.described.garbage import collection_paused
 from policycast.formats.described.nesting import count_copy, entering
+from policycast.formats.described.parts import STEP
 from policycast.formats.described.probabilities import same_as
 from policycast.formats.files import FilePath, as_path
 from policycast.formats.linked import linked_file, read_component
-from policycast.formats.toml_models.nodes import Node, Source
+from policycast.formats.toml_models.assemblies import PART_KEYS, AssemblyReader
+from policycast.formats.toml_models.nodes import Node, NodeReader, Source
 from policycast.formats.toml_models.tables import Tables
-from policycast.formats.words import quoted
+from policycast.formats.words import is_index, quoted
 from policycast_solvers.model import Model
 
-_Value = TypeVar("_Value")
-
 _COMMON_KEYS = (
-    *("version", "title", "step_name", "discount", "parameters"),
+    *("version", "title", "step_name", "discount", "parameters", "horizon", "terminal"),
     *("start", "default_target", "state_sets", "action_sets"),
 )
-_SINGLE_KEYS = (
-    "states",
-    "actions",
-    "observations",
-    "transitions",
-    "emissions",
-    "costs",
-    "rewards",
-    "allowed",
-)
+_TABLE_KEYS = ("actions", "observations", "transitions", "emissions", "costs", "rewards", "allowed")
+_STEP_KEYS = ("max_inspections", "max_step", "from_step")
 _SYSTEM_KEYS = ("system", "components")
 
 
@@ -83,12 +76,12 @@ def _check_version(root: Node) -> None:
 
 
 @dataclass
-class _Reader:
-    faults: Faults
+class _Reader(NodeReader):
     files: list[Path]
 
     def model(self, node: Node, outer_parameters: frozenset[str]) -> Description:
-        keys = node.fields((*_COMMON_KEYS, *_SINGLE_KEYS, *_SYSTEM_KEYS), self.faults)
+        known = (*_COMMON_KEYS, "states", *_TABLE_KEYS, *_STEP_KEYS, *PART_KEYS, *_SYSTEM_KEYS)
+        keys = node.fields(known, self.faults)
         parameters = self._each(keys.get("parameters"), self._parameter)
         visible = outer_parameters | {parameter.name.text for parameter in parameters}
         common = Description(
@@ -100,18 +93,23 @@ class _Reader:
             default_target=self._read(keys.get("default_target"), _target),
             state_sets=self._each(keys.get("state_sets"), _group),
             action_sets=self._each(keys.get("action_sets"), _group),
+            horizon=self._read(keys.get("horizon"), Node.cell),
+            max_inspections=self._read(keys.get("max_inspections"), Node.cell),
+            max_step=self._read(keys.get("max_step"), Node.cell),
         )
+        if common.max_step:
+            visible |= {STEP}
         if keys.keys().isdisjoint(_SYSTEM_KEYS):
-            return self._single(node, keys, common, visible)
-        for key in _SINGLE_KEYS:
+            by_parts = "deterioration" in keys or "maintenance" in keys
+            return (self._by_parts if by_parts else self._single)(node, keys, common, visible)
+        for key in ("states", *_TABLE_KEYS):
             if key in keys:
                 self.faults.add(keys[key], f"a system takes its {key} from its components")
-        tables = Tables({"state": ()}, visible, self.faults, self.files)
+        self._refuse(keys, (*_STEP_KEYS, *PART_KEYS), "has no place in a system")
         if "start" in keys and isinstance(keys["start"].value, list):
             self.faults.add(keys.pop("start"), "the start of a system must name its states")
         return replace(
-            common,
-            start=self._read(keys.get("start"), lambda row: tables.row(Word("start", row), row, "state")),
+            self._with_rows(common, keys, Tables({"state": ()}, visible, self.faults, self.files)),
             system=self._read(node, lambda _: self._system(node, keys, visible)),
         )
 
@@ -120,30 +118,78 @@ class _Reader:
     ) -> Description:
         observed = "observations" in keys or "emissions" in keys
         kinds = ("states", "actions", "observations")[: 2 + observed]
-        for key in (*kinds, *("transitions", "emissions")[: 1 + observed]):
-            if key not in keys:
-                self.faults.add(node, f"the key {key!r} is missing{_misplaced(keys, key)}")
+        self._require(node, keys, (*kinds, *("transitions", "emissions")[: 1 + observed]))
+        self._refuse(keys, PART_KEYS, "belongs to a model with deterioration and maintenance", "inspections")
         if ("costs" in keys) == ("rewards" in keys):
             self.faults.add(keys.get("rewards", node), "give either costs or rewards")
-        declared = [self._read(keys.get(kind), _names) or () for kind in kinds]
+        declared = [self._read(keys.get(kind), Node.names) or () for kind in kinds]
         if not all(declared):
             return common
         states, actions, observations = (*declared, ())[:3]
         words = {"action": actions, "state": states, "next_state": states, "observation": observations}
         names = {axis: [word.text for word in named] for axis, named in words.items()}
         tables = Tables(names, parameters, self.faults, self.files)
+        amounts = "rewards" if "rewards" in keys else "costs"
+
+        def change(step: Cell, fields: dict[str, Node]) -> Change:
+            return Change(
+                step,
+                tables.matrices(fields["transitions"], "state") if "transitions" in fields else (),
+                tables.matrices(fields["emissions"], "observation") if "emissions" in fields else (),
+                self._read(fields.get(amounts), tables.charges) or (),
+            )
+
+        first, known = change(Cell(0), keys), ("transitions", *["emissions"] * observed, amounts)
         return replace(
-            common,
+            self._with_rows(common, keys, tables),
             states=states,
             actions=actions,
             observations=observations,
-            start=self._read(keys.get("start"), lambda row: tables.row(Word("start", row), row, "state")),
-            transitions=tables.matrices(keys["transitions"], "state") if "transitions" in keys else (),
-            emissions=tables.matrices(keys["emissions"], "observation") if "emissions" in keys else (),
+            inspections=self._read(keys.get("inspections"), Node.words) or (),
+            transitions=first.transitions,
+            emissions=first.emissions,
             values="reward" if "rewards" in keys else "cost",
-            charges=self._read(keys.get("costs", keys.get("rewards")), tables.charges) or (),
+            charges=first.charges,
             allowed=self._each(keys.get("allowed"), _group),
+            changes=self._each(
+                keys.get("from_step"), lambda step, new: change(_step(step), new.fields(known, self.faults))
+            ),
         )
+
+    def _by_parts(
+        self, node: Node, keys: dict[str, Node], common: Description, parameters: frozenset[str]
+    ) -> Description:
+        self._require(node, keys, ("states", "deterioration", "maintenance"))
+        self._refuse(keys, _TABLE_KEYS, "has no place in a model with deterioration and maintenance")
+        if not (states := self._read(keys.get("states"), Node.names)):
+            return common
+        tables = Tables({"state": [word.text for word in states]}, parameters, self.faults, self.files)
+        reader = AssemblyReader(self.faults, tables)
+        return replace(
+            self._with_rows(common, keys, tables),
+            states=states,
+            assembly=reader.first(keys),
+            changes=self._each(
+                keys.get("from_step"), lambda step, new: Change(_step(step), assembly=reader.later(new))
+            ),
+        )
+
+    def _with_rows(self, common: Description, keys: dict[str, Node], tables: Tables) -> Description:
+        return replace(
+            common,
+            start=self._read(keys.get("start"), lambda row: tables.row(Word("start", row), row, "state")),
+            terminal=self._read(keys.get("terminal"), tables.by_state),
+        )
+
+    def _require(self, node: Node, keys: dict[str, Node], needed: Sequence[str]) -> None:
+        for key in needed:
+            if key not in keys:
+                self.faults.add(node, f"the key {key!r} is missing{_misplaced(keys, key)}")
+
+    def _refuse(self, keys: dict[str, Node], unwanted: Sequence[str], why: str, but: str = "") -> None:
+        for key in unwanted:
+            if key in keys and key != but:
+                self.faults.add(keys[key], f"the key {key!r} {why}")
 
     def _system(self, node: Node, keys: dict[str, Node], parameters: frozenset[str]) -> System:
         for key in _SYSTEM_KEYS:
@@ -205,20 +251,6 @@ class _Reader:
     def _text(self, node: Node | None) -> str | None:
         return self._read(node, lambda text: text.word("text").text)
 
-    def _read(self, node: Node | None, read: Callable[[Node], _Value]) -> _Value | None:
-        """Nothing if the value is absent or at fault."""
-        if node is not None:
-            with self.faults.noting(node):
-                return read(node)
-        return None
-
-    def _each(self, node: Node | None, read: Callable[[Word, Node], _Value]) -> tuple[_Value, ...]:
-        values = []
-        for key, item in self._read(node, Node.table) or ():
-            with self.faults.noting(item):
-                values.append(read(key, item))
-        return tuple(values)
-
 
 def _misplaced(keys: dict[str, Node], key: str) -> str:
     """A line below a [heading] belongs to that table, which surprises those new to TOML."""
@@ -228,16 +260,15 @@ def _misplaced(keys: dict[str, Node], key: str) -> str:
     return ""
 
 
-def _names(node: Node) -> tuple[Word, ...]:
-    if not node.items():
-        raise fault(node, "the list of names is empty")
-    return node.words()
-
-
 def _group(name: Word, node: Node) -> Group:
-    if name.text in _COMMON_KEYS and not isinstance(node.value, list):
+    if name.text in (*_COMMON_KEYS, *_STEP_KEYS) and not isinstance(node.value, list):
         raise fault(node, f"{name.text!r} stands under a [heading], but must come before the first one")
     return Group(name, node.words())
+
+
+def _step(key: Word) -> Cell:
+    """A key is always text, and may be arithmetic."""
+    return Cell(float(key.text) if is_index(key.text) and len(key.text) < 10 else key.text, key.place)
 
 
 def _target(node: Node) -> Word:

@@ -6,7 +6,7 @@ from itertools import combinations
 from pathlib import Path
 
 from policycast.formats.cells import folded
-from policycast.formats.described import AXES, OTHERS, REST, Cell, Charge, Matrix, Row, Table, Word
+from policycast.formats.described import AXES, OTHERS, REST, ByState, Cell, Charge, Matrix, Row, Table, Word
 from policycast.formats.described.faults import Faults, fault
 from policycast.formats.described.parts import IDENTITY, SAME_AS, UNIFORM
 from policycast.formats.described.probabilities import is_keyword
@@ -47,7 +47,7 @@ class Tables:
         matrices = []
         for action, matrix in by_action:
             with self.faults.noting(matrix):
-                matrices.append(Matrix(action, self._matrix(matrix, axis)))
+                matrices.append(Matrix(action, self.matrix(matrix, axis)))
         return tuple(matrices)
 
     def charges(self, node: Node) -> tuple[Charge, ...]:
@@ -56,7 +56,14 @@ class Tables:
             charges += self._amounts(amounts, _CHARGE_KEYS[key], {})
         return tuple(charges)
 
-    def _matrix(self, node: Node, axis: str) -> Table | Word:
+    def by_state(self, node: Node) -> ByState:
+        if not isinstance(node.value, list | dict):
+            return node.cell()
+        if not self.names["state"] and isinstance(node.value, list):
+            raise fault(node, "the amounts of a system must name their states")
+        return tuple((label, amount.cell()) for label, amount in node.labelled(self.names["state"], "state"))
+
+    def matrix(self, node: Node, axis: str) -> Table | Word:
         if isinstance(node.value, str):
             if is_keyword(node.value):
                 return node.word()
