@@ -24,6 +24,7 @@ from .agents import to_pomdp_py as to_pomdp_py
 from .chains import Accuracy as Accuracy
 from .chains import Chain as Chain
 from .chains import Distribution as Distribution
+from .chains import Life as Life
 from .chains import LongRun as LongRun
 from .chains import Passage as Passage
 from .chains import PassageMatrices as PassageMatrices
@@ -43,6 +44,7 @@ from .chains import race as race
 from .chains import shortest_path as shortest_path
 from .chains import structure as structure
 from .chains import total_cost as total_cost
+from .chains import whole_life as whole_life
 from .controllers import belief_grid as belief_grid
 from .controllers import optimal_regions as optimal_regions
 from .controllers.compression import Compression as Compression
@@ -77,6 +79,8 @@ from .studies.risk import risk_frontier as risk_frontier
 from .studies.sweeps import Sweep as Sweep
 from .studies.sweeps import SweepPoint as SweepPoint
 from .studies.sweeps import sweep as sweep
+from .studies.voi import InformationValue as InformationValue
+from .studies.voi import value_of_information as value_of_information
 from .validation import Estimate as Estimate
 from .validation import Reduction as Reduction
 from .validation import SimulatedPassage as SimulatedPassage

@@ -7,10 +7,12 @@ from typing import Any
 from policycast_solvers.arrays import as_count
 from policycast_solvers.controller import Controller
 from policycast_solvers.errors import PolicycastError
-from policycast_solvers.model import Model, check_model
+from policycast_solvers.model import Model, check_plain
 from policycast_solvers.policy import AlphaPolicy
 
 __all__ = ["from_pomdp_py", "pomdp_py_planner", "to_pomdp_py"]
+
+_ALIKE = "it takes every step to be alike, and to be one action"
 
 
 def from_pomdp_py(
@@ -62,6 +64,7 @@ def pomdp_py_planner(
     label
         As given to `from_pomdp_py`.
     """
+    check_plain(model, "pomdp-py", _ALIKE)
     _require_pomdp_py()
     from policycast.agents.planners import GraphPlanner, VectorPlanner
 
@@ -75,7 +78,7 @@ def to_pomdp_py(model: Model, *, seed: int = 0) -> Any:
 
     Costs become negative rewards. `seed` fixes everything that the two draw.
     """
-    check_model(model)
+    check_plain(model, "pomdp-py", _ALIKE)
     _require_pomdp_py()
     from policycast.agents.problem import problem
 

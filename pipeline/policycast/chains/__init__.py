@@ -2,6 +2,7 @@
 
 from policycast.chains.cost import TotalCost, total_cost
 from policycast.chains.joint import best_start, joint_chain, node_values
+from policycast.chains.life import Life, whole_life
 from policycast.chains.long_run import LongRun, long_run
 from policycast.chains.marginals import Distribution, distribution_after
 from policycast.chains.nodes import node_chain
@@ -15,6 +16,7 @@ __all__ = [
     "Accuracy",
     "Chain",
     "Distribution",
+    "Life",
     "LongRun",
     "Passage",
     "PassageMatrices",
@@ -34,4 +36,5 @@ __all__ = [
     "shortest_path",
     "structure",
     "total_cost",
+    "whole_life",
 ]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from policycast.chains.forecast import Analysis, Figure, Forecast, kept_target
+from policycast.chains.life import horizon_of
 from policycast.chains.long_run import ClosedClasses
 from policycast.chains.marginals import step_costs
 from policycast.chains.moments import Moments
@@ -138,7 +139,8 @@ def total_cost(
     Parameters
     ----------
     horizon
-        Pay for steps 0 to `horizon - 1` only.
+        Pay for steps 0 to `horizon - 1` only. A finite life that is no longer is paid in full, with
+        its own terminal value unless `terminal` takes its place.
     until
         Stop on entering this target, before paying for its step.
     terminal
@@ -155,8 +157,10 @@ def total_cost(
     if terminal is not None and horizon is None and until is None:
         raise InputError("terminal values need a horizon or a target to stop in")
     if horizon is not None:
-        horizon = as_count(horizon, "the horizon")
-        if discount < 1 and horizon > 0 and discount ** min(horizon, 1e300) == 0:
+        horizon, life = as_count(horizon, "the horizon"), horizon_of(chain)
+        if life is not None and horizon >= life:
+            horizon = None if terminal is None else life
+        elif discount < 1 and horizon > 0 and discount ** min(horizon, 1e300) == 0:
             horizon = None  # the weight of every later step underflows
         else:
             check_steps(chain.matrix, horizon, _PASSES_PER_STEP)

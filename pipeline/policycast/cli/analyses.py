@@ -1,5 +1,7 @@
 """Reads the options of `analyze`."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 from policycast.chains import Chain, TotalCost
@@ -9,11 +11,25 @@ from policycast.cli.output import Document
 from policycast.cli.terminal import working
 from policycast.formats import read_matrix
 from policycast.studies.analysis import Analysis, Asked, by_state
-from policycast.studies.summary import Question, Summary
+from policycast.studies.summary import Summary
+from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Labels, Names
 
 
+def life_as_steps(source: Source, totalling: Totalling) -> tuple[Source, Totalling]:
+    """A bare matrix has no policy to solve for, so its horizon only ends the counting of costs."""
+    horizon = parsing.horizon(source.horizon)
+    if horizon is not None and totalling.steps is not None:
+        raise InputError("for a bare matrix --horizon and --steps mean the same; give one of them")
+    if horizon is not None and horizon < math.inf:
+        totalling = replace(totalling, steps=int(horizon))
+    return replace(source, horizon=None), totalling
+
+
 def bare_chain(source: Source, costs: str | None) -> Chain:
+    for name in ("horizon", "terminal", "max_inspections"):
+        if getattr(source, name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} has no meaning for a bare matrix here")
     matrix, names = read_matrix(source.model)
     states = Names.of(names, matrix.shape[0], "state")
     given = None if costs is None else parsing.by_state(costs, "--costs")
@@ -27,18 +43,15 @@ def bare_chain(source: Source, costs: str | None) -> Chain:
 
 
 class Analyses(Analysis):
-    def __init__(self, labels: Labels, question: Question, totalling: Totalling, extras: Extras) -> None:
-        super().__init__(labels, question, asked(totalling, extras))
-
     def document(self, chain: Chain, summary: Summary, total: TotalCost | None) -> Document:
         with working("Analysing the chain"):
             return super().document(chain, summary, total)
 
 
-def asked(totalling: Totalling, extras: Extras) -> Asked:
-    terminal = None if totalling.terminal is None else parsing.by_state(totalling.terminal, "--terminal")
+def asked(totalling: Totalling, extras: Extras, terminal: str | None = None) -> Asked:
     lists: dict[str, Any] = {
         "quantiles": parsing.numbers(extras.quantiles, "--quantiles"),
         "after": parsing.counts(extras.after, "--after"),
     }
-    return Asked(totalling.horizon, totalling.until, terminal, totalling.undiscounted, **vars(extras) | lists)
+    stop = totalling.steps, totalling.until, parsing.terminal(terminal)
+    return Asked(*stop, totalling.undiscounted, **vars(extras) | lists)

@@ -23,6 +23,7 @@ from policycast.cli.options import (
     Sampling,
     Solving,
     Source,
+    Steps,
     Totalling,
     grouped,
     output,
@@ -113,7 +114,9 @@ def convert(
 def solve(
     source: Source,
     solving: Solving,
-    file: Annotated[str | None, output("FILE", "Write the policy (.policy or .alpha).")] = None,
+    file: Annotated[
+        str | None, output("FILE", "Write vectors (.policy, .alpha) or a plan (.toml, .json).")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Find a policy, with bounds on the optimum.
@@ -170,7 +173,7 @@ def simulate(
     given: Given,
     sampling: Sampling,
     solving: Solving,
-    horizon: Annotated[int | None, typer.Option(metavar="N", help="Count the first N steps' cost.")] = None,
+    steps: Steps = None,
     file: JsonFile = None,
     json: Json = False,
 ) -> None:
@@ -180,7 +183,7 @@ def simulate(
     """
     from policycast.cli import checks
 
-    checks.simulate(source, asking, given, sampling, solving, horizon, file, json)
+    checks.simulate(source, asking, given, sampling, solving, steps, file, json)
 
 
 @app.command()

@@ -20,12 +20,12 @@ from policycast.cli.pipeline import Pipeline
 from policycast.cli.steps import finish, prepared
 from policycast.cli.terminal import announcing_compilation, say, working
 from policycast.formats.files import as_path
-from policycast.studies.comparison import certifying_effort, grid_summary, side_by_side
+from policycast.studies.comparison import certifying_effort, grid_summary, needless, side_by_side
 from policycast.studies.summary import Question, Summary, simulated_summary
-from policycast.validation.certified import Certificate
 from policycast.validation.certified.question import Question as CertifiedQuestion
+from policycast.validation.certified.question import check_certifiable
 from policycast_solvers.arrays import as_count, check_positive
-from policycast_solvers.errors import InputError, UndefinedError
+from policycast_solvers.errors import InputError
 
 
 @announcing_compilation()
@@ -35,16 +35,19 @@ def simulate(
     given: Given,
     sampling: Sampling,
     solving: Solving,
-    horizon: int | None,
+    steps: int | None,
     file: str | None,
     as_json: bool,
 ) -> None:
     pipeline, question = prepared(source, given, solving, asking, file, sampling)
-    as_count(horizon or 0, "--horizon")
+    as_count(steps or 0, "--steps")
+    if source.terminal is not None and steps is not None and steps < (pipeline.model.horizon or 0):
+        raise InputError("the runs pay --terminal only at the end of the life, which --steps cuts off")
     if pipeline.given_graph and pipeline.given_policy:
         pipeline.evaluate()
-    simulation = pipeline.simulation(pipeline.given_graph or pipeline.policy, question, sampling, horizon)
-    document = documents.heading(pipeline.model.values, question)
+    followed = pipeline.controller if pipeline.follows_graph else pipeline.given_graph or pipeline.policy
+    simulation = pipeline.simulation(followed, question, sampling, steps)
+    document = documents.model_heading(pipeline.model, question)
     document |= documents.simulated(simulated_summary(simulation, question), simulation) | pipeline.stages
     finish(document, forecast_tables.simulation_tables(document), as_json, file)
 
@@ -74,6 +77,7 @@ def certify(
     source: Source, asking: Asking, options: Certifying, policy: str | None, file: str | None, as_json: bool
 ) -> None:
     pipeline, question = prepared(source, Given(policy), options, asking, file)
+    check_certifiable(pipeline.model)
     check_positive(options.width, "--width")
     CertifiedQuestion.checked(pipeline.model, **vars(question)).wanted(options.figures)
     if options.write_graph is not None:
@@ -104,28 +108,23 @@ def comparison_document(
     orm: Summary | None,
 ) -> Document:
     """A given graph takes the place of optimal regions. Without vectors, the runs follow it too."""
-    only_graph = None if pipeline.given_policy else pipeline.given_graph
-    followed = only_graph or pipeline.policy
+    followed = pipeline.controller if pipeline.follows_graph else pipeline.policy
+    skipped = needless(pipeline.model) if pipeline.follows_graph else {}
 
     def grid() -> Summary:
-        if only_graph:
-            raise UndefinedError("a grid needs a policy's vectors, and only a graph was given")
         with working("Refining the grid"):
             return grid_summary(pipeline.model, pipeline.policy, question, divisions)
-
-    def certificate() -> Certificate:
-        if only_graph:
-            raise UndefinedError("only a graph was given, and its forecasts are exact")
-        return pipeline.certificate(question, **effort)
 
     comparison = side_by_side(
         lambda: orm or pipeline.summary(question),
         grid,
         lambda: pipeline.simulation(followed, question, sampling),
-        certificate if effort else None,
+        (lambda: pipeline.certificate(question, **effort)) if effort else None,
         question,
+        skipped,
     )
-    return documents.heading(pipeline.model.values, question) | documents.compared(comparison)
+    heading = documents.model_heading(pipeline.model, question) | {"planned": pipeline.model.needs_plan}
+    return heading | documents.compared(comparison)
 
 
 def comparison_tables(document: Document) -> Iterator[RenderableType]:

@@ -1,11 +1,13 @@
 """What the forecasting commands do: check everything, work, write, and then print."""
 
+import warnings
+from dataclasses import replace
 from itertools import chain as joined
 
 from policycast import formats
 from policycast.chains import joint_chain
 from policycast.cli import documents, forecast_tables, tables
-from policycast.cli.analyses import Analyses, bare_chain
+from policycast.cli.analyses import Analyses, asked, bare_chain, life_as_steps
 from policycast.cli.options import (
     Asking,
     Building,
@@ -21,20 +23,34 @@ from policycast.cli.pipeline import Pipeline
 from policycast.cli.rules import chosen_rules, rule_entry
 from policycast.cli.steps import checked_question, finish, prepared
 from policycast.cli.terminal import announcing_compilation, working
+from policycast.formats.files import known_suffix
 from policycast.formats.models import holds_bare_matrix
 from policycast.studies.summary import exact_summary
-from policycast_solvers.errors import InputError
+from policycast_solvers.errors import InputError, PolicycastWarning
+from policycast_solvers.timing import why_a_plan
+
+_GRAPHS = (".toml", ".json")
 
 
 @announcing_compilation()
 def solve(source: Source, solving: Solving, file: str | None, as_json: bool) -> None:
     pipeline = Pipeline(source, Given(), solving)
+    model, as_graph = pipeline.model, False
     if file is not None:
-        formats.check_policy_path(file)
+        as_graph = known_suffix(file, (".policy", ".alpha", *_GRAPHS), "solution") in _GRAPHS
         check_output(file, pipeline.inputs)
-    policy = pipeline.policy
-    if file is not None:
-        formats.write_policy(policy, file, pipeline.model)
+    solution = pipeline.solution
+    if file is not None and as_graph:
+        formats.write_controller(solution.controller, file, model)
+    elif file is not None and model.needs_plan:
+        formats.write_policy(solution.policy, file)
+        message = (
+            f"the model {why_a_plan(model)}, so {file} holds only the vectors of the first decision, "
+            "which are not the whole policy; -o plan.toml writes the plan, for --graph"
+        )
+        warnings.warn(message, PolicycastWarning, stacklevel=1)
+    elif file is not None:
+        formats.write_policy(solution.policy, file, model)
     emit(
         pipeline.stages["solve"], joined(tables.stage_tables(pipeline.stages), tables.wrote([file])), as_json
     )
@@ -48,6 +64,7 @@ def graph(
     if file is not None:
         if formats.check_controller_path(file) == ".pg" and building.successor not in (None, "nearest"):
             raise InputError(f"a .pg file cannot hold the random links of {building.successor}; write .toml")
+        pipeline.check_graph_path(file)
         check_output(file, pipeline.inputs)
     pipeline.evaluate()
     if file is not None:
@@ -74,16 +91,18 @@ def analyze(
             raise InputError("a bare matrix has no actions, so it takes no --policy, --graph or --actions")
         if source.settings:
             raise InputError("a bare matrix has no parameters to --set")
-        chain = bare_chain(source, totalling.costs)
+        source, totalling = life_as_steps(source, totalling)
+        chain = bare_chain(replace(source, terminal=None), totalling.costs)
         question = checked_question(asking, chain.labels, None)
-        analyses = Analyses(chain.labels, question, totalling, extras)
+        analyses = Analyses(chain.labels, question, asked(totalling, extras, source.terminal))
         total = analyses.total(chain)
         document = analyses.document(chain, exact_summary(chain, question, total), total)
     else:
         if totalling.costs is not None:
             raise InputError("--costs is for a bare matrix; a model has its own")
-        pipeline, question = prepared(source, given, solving, asking, file)
-        analyses = Analyses(pipeline.model.labels, question, totalling, extras)
+        pipeline, question = prepared(source, given, solving, asking, file, stops=True)
+        wanted = asked(totalling, extras, source.terminal).of(pipeline.model)
+        analyses = Analyses(pipeline.model.labels, question, wanted)
         chain = pipeline.evaluate()
         total = analyses.total(chain)
         document = analyses.document(chain, pipeline.summary(question, total), total) | pipeline.stages
@@ -107,7 +126,7 @@ def rules(
         for name, controller in chosen_rules(pipeline.model, chosen).items():
             chain = joint_chain(pipeline.model, controller)
             entries.append(rule_entry(name, chain, exact_summary(chain, question), question))
-    name = "graph of the optimum" if policy is None else policy
+    name = policy or ("optimal plan" if pipeline.model.needs_plan else "graph of the optimum")
     optimum = rule_entry(name, pipeline.evaluate(), pipeline.summary(question), question)
-    document = documents.heading(pipeline.model.values, question) | {"optimum": optimum, "rules": entries}
+    document = documents.model_heading(pipeline.model, question) | {"optimum": optimum, "rules": entries}
     finish(document | pipeline.stages, forecast_tables.rule_tables(document), as_json, file)

@@ -1,6 +1,7 @@
 """Describes and diagnoses a model. It needs no kernel, so `info` answers without numba."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 from rich.console import RenderableType
 
@@ -8,7 +9,9 @@ from policycast.cli.layout import MOST_ROWS, facts, left_out, names, note, numbe
 from policycast.cli.loading import Loaded, load
 from policycast.cli.options import Source
 from policycast.cli.output import Document, emit
+from policycast.formats.words import counted
 from policycast.modelling.diagnosis import diagnose
+from policycast_solvers.model import Model
 
 
 def info(source: Source, target: str | None, as_json: bool) -> None:
@@ -28,6 +31,12 @@ def describe(loaded: Loaded, target: str | None) -> Document:
         "actions": list(model.actions),
         "observations": list(model.observations),
         "discount": model.discount,
+        "horizon": model.horizon,
+        "terminal": _terminal(model),
+        "inspections": list(compress(model.actions, model.inspections)),
+        "max_inspections": model.max_inspections,
+        "changes": [step for step, _ in model.changes],
+        "needs_plan": model.needs_plan,
         "values": model.values,
         "fully_observed": model.fully_observed,
         "start": {name: share for name, share in zip(model.states, model.start, strict=True) if share},
@@ -42,6 +51,11 @@ def describe(loaded: Loaded, target: str | None) -> Document:
     }
 
 
+def _terminal(model: Model) -> dict[str, float]:
+    values = zip(model.states, (model.sign * model.terminal_costs).tolist(), strict=True)
+    return {} if model.horizon is None else {name: value for name, value in values if value}
+
+
 def info_tables(info: Document, name: str) -> Iterator[RenderableType]:
     yield title(f"Model: {name}")
     sets = info["state_sets"] + [f"action:{name}" for name in info["action_sets"]]
@@ -54,6 +68,12 @@ def info_tables(info: Document, name: str) -> Iterator[RenderableType]:
         "Observations": "the state is seen" if info["fully_observed"] else names(info["observations"]),
         "Step": info["step_name"],
         "Discount": f"{info['discount']:.15g}",
+        "Horizon": info["horizon"] and counted(info["horizon"], "step"),
+        "At the end": info["terminal"]
+        and names([f"{state}={number(x)}" for state, x in info["terminal"].items()]),
+        "Inspections": info["inspections"]
+        and f"{names(info['inspections'])}; up to {info['max_inspections']} in a step",
+        "Changes at steps": info["changes"] and names(info["changes"]),
         "Values": "costs, minimised" if info["values"] == "cost" else "rewards, maximised",
         "Start": names([f"{state}={number(share)}" for state, share in info["start"].items()]),
         "Named sets": sets and names(sets),

@@ -7,12 +7,17 @@ from policycast.cli.output import Document
 from policycast.studies import Comparison, Summary
 from policycast.studies.analysis import figures as figures
 from policycast.studies.analysis import heading as heading
-from policycast.studies.summary import certified_figures
+from policycast.studies.summary import Question, certified_figures
 from policycast.validation import Simulation
 from policycast.validation.certified import Certificate
+from policycast_solvers.model import Model
 from policycast_solvers.solution import Interval
 
 _WITHOUT_ERROR = ("std",)
+
+
+def model_heading(model: Model, question: Question) -> Document:
+    return heading(model.values, question, model.horizon)
 
 
 def method(summary: Summary) -> Document:

@@ -7,6 +7,7 @@ from rich.console import RenderableType
 
 from policycast.cli.layout import MOST_ROWS, facts, left_out, names, note, number, percent, table, title
 from policycast.cli.output import Document
+from policycast.formats.words import counted
 
 Blocks: TypeAlias = Iterator[RenderableType]
 
@@ -37,7 +38,7 @@ def analysis_tables(document: Document) -> Blocks:
         yield title("Exact forecast")
         yield table(["", ""], rows, header=False)
     if value and (value["horizon"] is not None or value["until"] is not None or value["discount"] == 1):
-        yield note(_total_in_words(document["values"], value))
+        yield note(_total_in_words(document["values"], value, document["horizon"]))
     yield from _reasons(document["missing"])
     yield from hint(document)
     yield from _passage_details(passage)
@@ -50,22 +51,32 @@ def analysis_tables(document: Document) -> Blocks:
 
 def long_run_tables(document: Document) -> Blocks:
     laws = {f"Step {steps}": law for steps, law in (document.get("after") or {}).items()}
-    if document["long_run"]:
+    if document["long_run"] and document["horizon"] is None:
         laws["Long run"] = document["long_run"]
-    if not laws:
-        return
-    yield title("Probabilities by step" if document.get("after") else "Shares of the long run")
+    if laws:
+        yield title("Probabilities by step" if document.get("after") else "Shares of the long run")
+        costs = [law["per_step"] for law in laws.values()]
+        last = [] if None in costs else [[f"{document['values']} per step", *map(number, costs)]]
+        yield from _by_name(laws, ("state", "set", "action"), last)
+    if life := document.get("life"):
+        yield title(f"Over the life of {counted(life['horizon'], 'step')}")
+        yield from _by_name({"Expected count": life}, ("action",), [])
+        yield title("At the end of the life")
+        end = {"states": life["final_states"], "sets": life["final_sets"]}
+        yield from _by_name({"Probability": end}, ("state", "set"), [])
+
+
+def _by_name(laws: Document, kinds: tuple[str, ...], last_rows: list[list[str]]) -> Blocks:
+    """A column for each law, and a row for each of its states, sets or actions."""
     rows, notes = [], []
-    for kind, word in (("states", "state"), ("sets", "set"), ("actions", "action")):
-        columns = [law[kind] for law in laws.values()]
+    for kind in kinds:
+        columns = [law[f"{kind}s"] for law in laws.values()]
         shown = list(columns[0])
         if len(shown) > MOST_ROWS:
-            notes += left_out(len(shown), f"{kind}, all less likely,")
+            notes += left_out(len(shown), f"{kind}s, all less likely,")
             shown = sorted(shown, key=lambda name: -max(column[name] for column in columns))[:MOST_ROWS]
-        rows += [[f"{word} {name}", *(number(column[name]) for column in columns)] for name in shown]
-    if None not in (costs := [law["per_step"] for law in laws.values()]):
-        rows.append([f"{document['values']} per step", *map(number, costs)])
-    yield table(["", *laws], rows)
+        rows += [[f"{kind} {name}", *(number(column[name]) for column in columns)] for name in shown]
+    yield table(["", *laws], rows + last_rows)
     yield from notes
 
 
@@ -73,7 +84,7 @@ def simulation_tables(document: Document) -> Blocks:
     yield title("Monte Carlo, with standard errors")
     yield table(["", ""], _headline(document), header=False)
     yield note(f"{document['method']}; {document['seconds']:.2f} s.")
-    yield from _sampling_notes(document["passage"] or {}, document)
+    yield from _sampling_notes(document["passage"] or {}, document, document["horizon"] is None)
     yield from hint(document)
 
 
@@ -95,7 +106,7 @@ def comparison_tables(document: Document) -> Blocks:
             f"{name}: " + (method["method"] if name in present else f"skipped: {method['skipped']}") + "."
         )
         if "runs" in method:
-            yield from _sampling_notes(method, method)
+            yield from _sampling_notes(method, method, document["horizon"] is None)
         else:
             yield from _reasons(method.get("missing", {}))
     yield from hint(document)
@@ -103,20 +114,23 @@ def comparison_tables(document: Document) -> Blocks:
 
 def named_methods(document: Document) -> Document:
     methods = {_METHODS[name]: method for name, method in document["methods"].items()}
+    if document.get("planned"):
+        return {"Exact": methods.pop("ORM"), **methods}
     if document["methods"]["orm"].get("method") == "given":
         return {"Graph": methods.pop("ORM"), **methods}
     return methods
 
 
 def rule_tables(document: Document) -> Blocks:
-    question, values = document["question"], document["values"]
-    heads = {
-        ("value", "mean"): f"Mean {values}",
-        ("value", "std"): "Std",
-        ("long_run", "per_step"): "Per step",
-    }
-    if question["target"] is not None:
+    question, values, life = document["question"], document["values"], document["horizon"]
+    heads = {("value", "mean"): f"Mean {values}", ("value", "std"): "Std"}
+    if life is None:
+        heads["long_run", "per_step"] = "Per step"
+    if question["target"] is not None and life is None:
         heads["passage", "mean"] = f"Steps to {question['target']}"
+    elif question["target"] is not None:
+        heads["passage", "probability"] = f"P({question['target']} in the life)"
+        heads["passage", "mean_if_reached"] = "Steps if so"
     if question["within"] is not None:
         heads["passage", "within"] = f"Within {question['within']:,}"
     if question["before"] is not None:
@@ -131,13 +145,17 @@ def rule_tables(document: Document) -> Blocks:
 def figure_labels(document: Document) -> dict[str, str]:
     question, values = document["question"], document["values"]
     labels = {"value.mean": f"Mean {values}", "value.std": "  standard deviation"}
-    if (target := question["target"]) is not None:
+    target, life = question["target"], document.get("horizon")
+    if target is not None and life is not None:
+        labels["probability"] = f"P({target} within the life of {life:,})"
+        labels["mean_if_reached"] = "  mean steps if so"
+    elif target is not None:
         labels |= {"mean": f"Mean steps to {target}", "std": "  standard deviation"}
         answers = document["methods"].values() if "methods" in document else [document["passage"]]
         if any(answer.get("probability", 1) != 1 for answer in answers):
             labels["mean_if_reached"] = "  mean if it is reached"
         labels["probability"] = f"P({target} ever)"
-    if question["within"] is not None:
+    if question["within"] not in (None, life):
         labels["within"] = f"P({target} within {question['within']:,})"
     if question["before"] is not None:
         labels["before"] = f"P({target} before {question['before']})"
@@ -169,7 +187,7 @@ def hint(document: Document) -> Blocks:
         yield note("Give --target to forecast the time to failure, or to any other states or action.")
 
 
-def _sampling_notes(passage: Document, simulation: Document) -> Blocks:
+def _sampling_notes(passage: Document, simulation: Document, endless: bool) -> Blocks:
     runs, cut_off = simulation["runs"], passage.get("cut_off")
     yield from _reasons(
         {key: why for key, why in simulation["missing"].items() if not cut_off or "value." in key}
@@ -179,7 +197,7 @@ def _sampling_notes(passage: Document, simulation: Document) -> Blocks:
             f"{cut_off:,} of {runs:,} runs were cut off at step {simulation['max_steps']:,} (--max-steps), "
             f"and {passage['arrived']:,} arrived. Figures that this leaves open are left out."
         )
-        if passage["mean"] is None:
+        if passage["mean"] is None and endless:
             yield note(f"The runs' mean would be at least {number(passage['mean_at_least'])} steps.")
     for name, reduction in simulation["reduced"].items():
         if reduction["runs"] != runs:
@@ -193,8 +211,9 @@ def _sampling_notes(passage: Document, simulation: Document) -> Blocks:
         )
 
 
-def _total_in_words(values: str, value: Document) -> str:
-    limits = [] if value["horizon"] is None else [f"over {value['horizon']:,} steps"]
+def _total_in_words(values: str, value: Document, life: int | None) -> str:
+    span = "the life of " if value["horizon"] == life else ""
+    limits = [] if value["horizon"] is None else [f"over {span}{counted(value['horizon'], 'step')}"]
     limits += [] if value["until"] is None else [f"until {value['until']}"]
     weighing = "undiscounted" if value["discount"] == 1 else f"discounted by {value['discount']:.15g}"
     return f"The {values} is {weighing}, and counted {' or '.join(limits) or 'for ever'}."

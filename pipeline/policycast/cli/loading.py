@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from policycast.cli import parsing
 from policycast.cli.options import Source
 from policycast.formats.models import ModelFile, bare_matrix_error, holds_bare_matrix
+from policycast.modelling.lives import with_life
 from policycast_solvers.distributions import RescalingWarning
 from policycast_solvers.errors import InputError
 from policycast_solvers.model import Model
@@ -25,8 +26,10 @@ class Loaded:
         return [str(file) for file in self.file.files]
 
 
-def load(source: Source) -> Loaded:
+def load(source: Source, stops: bool = False) -> Loaded:
+    """`stops` says that the command has a use of its own for --terminal."""
     settings = parsing.settings(source.settings)
+    life = parsing.horizon(source.horizon), parsing.terminal(source.terminal), source.max_inspections
     with _noting_rescaled_rows() as rescaled:
         try:
             file = ModelFile(source.model)
@@ -37,6 +40,9 @@ def load(source: Source) -> Loaded:
             raise
         if source.start is not None:
             model = model.with_start(parsing.belief(source.start, model.states))
+    model = with_life(model, *life)
+    if source.terminal is not None and model.horizon is None and not stops:
+        raise InputError("--terminal needs a --horizon to be paid at")
     return Loaded(file, model, settings, rescaled)
 
 

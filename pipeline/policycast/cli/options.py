@@ -29,6 +29,7 @@ PolicyFile = Annotated[str | None, _option("FILE", "Alpha-vectors (.policy, .alp
 CertifyTime = Annotated[float, _option("SECONDS", "Time for the certified intervals; 0 leaves them out.")]
 CERTIFY_TIME = 2.0
 Scheduler = Annotated[str | None, _option("ADDRESS", "Use the workers of this Dask scheduler instead.")]
+Steps = Annotated[int | None, _option("N", "Count the cost of the first N steps only; the policy stays.")]
 Divisions = Annotated[int | None, _option("N", "The grid holds the multiples of 1/N.")]
 
 
@@ -47,6 +48,13 @@ class Source:
     settings: Annotated[
         list[str] | None, _option("NAME=VALUE", "Replaces a parameter of the model. Repeats.", "--set")
     ] = None
+    horizon: Annotated[
+        str | None, _option("N", "Give the model a life of N steps; inf lifts its own horizon.")
+    ] = None
+    terminal: Annotated[
+        str | None, _option("VALUES", "Paid at the end: one number, one per state, or STATE=X,...")
+    ] = None
+    max_inspections: Annotated[int | None, _option("L", "The most inspections in one step.")] = None
 
 
 @dataclass(frozen=True)
@@ -131,11 +139,8 @@ class Building:
 
 @dataclass(frozen=True)
 class Totalling:
-    horizon: Annotated[int | None, _option("N", "Count the cost of the first N steps only.")] = None
+    steps: Steps = None
     until: Annotated[str | None, _option("T", "Count the cost, undiscounted, until this set is met.")] = None
-    terminal: Annotated[
-        str | None, _option("VALUES", "Paid on stopping: one number, one per state, or STATE=X,...")
-    ] = None
     undiscounted: Annotated[bool, _flag("--undiscounted", "Count every step's cost in full.")] = False
     costs: Annotated[
         str | None, _option("VALUES", "For a bare matrix: a step's cost, one per state or STATE=X,...")

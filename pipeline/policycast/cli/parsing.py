@@ -1,5 +1,6 @@
 """Reads the lists that options hold."""
 
+import math
 import re
 from fractions import Fraction
 from typing import NoReturn
@@ -72,6 +73,21 @@ def by_state(text: str, option: str) -> list[float] | dict[str, float]:
     if "=" in text:
         return {name: _number(value, option) for name, value in pairs(text, option).items()}
     return numbers(text, option)
+
+
+def horizon(text: str | None) -> float | None:
+    """A number of steps, or infinity for no end."""
+    if text is None:
+        return None
+    if text.strip().lower() in ("inf", "none"):
+        return math.inf
+    return as_count(_number(text, "--horizon"), "--horizon, unless it is inf,", 1)
+
+
+def terminal(text: str | None) -> float | list[float] | dict[str, float] | None:
+    """As `by_state`, but one number serves all states."""
+    values = None if text is None else by_state(text, "--terminal")
+    return values[0] if isinstance(values, list) and len(values) == 1 else values
 
 
 def belief(text: str, states: Names) -> str | list[float] | dict[str, float]:

@@ -13,6 +13,7 @@ from policycast.cli.options import Building, Given, Method, Sampling, Solving, S
 from policycast.cli.terminal import working
 from policycast.controllers import belief_grid, optimal_regions
 from policycast.formats import check_controller_path, read_controller, read_policy, write_controller
+from policycast.modelling.lives import endless
 from policycast.studies.stages import Stages, restarted
 from policycast.studies.summary import Question
 from policycast.validation import Simulation, simulate
@@ -23,30 +24,46 @@ from policycast_solvers.errors import InputError, PolicycastWarning
 from policycast_solvers.mdp import mdp_controller
 from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy
+from policycast_solvers.timing import why_a_plan
 
 _MOST_PAIRS_CHECKED = 50_000  # of state and node; finding the best start solves for them all
 
 
 class Pipeline(Stages):
     def __init__(
-        self, source: Source, given: Given, solving: Solving, building: Building | None = None
+        self,
+        source: Source,
+        given: Given,
+        solving: Solving,
+        building: Building | None = None,
+        stops: bool = False,
     ) -> None:
         options, building = solver_options(solving), building or Building()
         method: Any = belief_grid if building.method is Method.grid else optimal_regions
         build = partial(method, **_graph_options(building))
-        self.loaded = load(source)
+        self.loaded = load(source, stops)
         self.inputs = (*self.loaded.inputs, given.policy, given.graph)
         model = self.loaded.model
-        policy = None if given.policy is None else read_policy(given.policy, model)
+        policy = None if given.policy is None else read_policy(given.policy, endless(model))
         graph = _given_graph(model, given)
         if source.start is not None and graph is not None:
             graph = restarted(graph)
         super().__init__(model, policy, graph, options, build)
+        if self.solves and model.needs_plan and building != Building():
+            raise InputError(
+                f"the model {why_a_plan(model)}, so the solver's plan is its graph already, "
+                "and the options that build one apply only to a --policy"
+            )
+
+    def check_graph_path(self, file: str) -> None:
+        if check_controller_path(file) == ".pg" and self.solves and self.model.needs_plan:
+            raise InputError("a .pg file cannot hold the node in which a plan starts; write .toml or .json")
 
     def write_graph(self, file: str) -> None:
         model, graph = self.model, self.controller
         write_controller(graph, file, model)
-        is_checkable = model.discount < 1 and len(graph) * len(model.states) <= _MOST_PAIRS_CHECKED
+        pairs = len(graph) * len(model.states) * (model.horizon or 1)
+        is_checkable = (model.discount < 1 or model.horizon is not None) and pairs <= _MOST_PAIRS_CHECKED
         if check_controller_path(file) == ".pg" and graph.start is not None and is_checkable:
             own, best = graph.start.indices[0], best_start(model, graph)
             if own != best:
@@ -62,7 +79,7 @@ class Pipeline(Stages):
         followed: AlphaPolicy | Controller,
         question: Question,
         sampling: Sampling,
-        horizon: int | None = None,
+        steps: int | None = None,
     ) -> Simulation:
         with working("Simulating", bar=True) as update:
             return simulate(
@@ -70,7 +87,7 @@ class Pipeline(Stages):
                 followed,
                 **vars(question),
                 **vars(sampling),
-                horizon=horizon,
+                horizon=steps,
                 progress=lambda done, total: update(completed=done, total=total),
             )
 

@@ -1,8 +1,10 @@
 """The controllers that `rules` sets beside the optimum, and their JSON."""
 
+from dataclasses import asdict
 from typing import Any
 
 from policycast import chains
+from policycast.chains.life import horizon_of
 from policycast.cli import documents, parsing
 from policycast.cli.options import Rules
 from policycast.cli.output import Document
@@ -39,10 +41,9 @@ def chosen_rules(model: Model, options: Rules) -> dict[str, Controller]:
 
 
 def rule_entry(name: str, chain: chains.Chain, summary: Summary, question: Question) -> Document:
+    entry = {"name": name, **documents.figures(summary)}
+    if horizon_of(chain) is not None:
+        return entry | {"long_run": None, "life": asdict(chains.whole_life(chain))}
     long_run = chains.long_run(chain)
     share = None if question.target is None else long_run.probability(question.target)
-    return {
-        "name": name,
-        **documents.figures(summary),
-        "long_run": {"per_step": long_run.per_step, "target": share},
-    }
+    return entry | {"long_run": {"per_step": long_run.per_step, "target": share}}

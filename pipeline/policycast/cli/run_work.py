@@ -11,7 +11,7 @@ from pathlib import Path
 
 from policycast import formats
 from policycast.cli import forecast_tables, run_inputs, tables
-from policycast.cli.analyses import Analyses
+from policycast.cli.analyses import Analyses, asked
 from policycast.cli.checks import comparison_document, comparison_tables
 from policycast.cli.description import describe, info_tables
 from policycast.cli.options import Asking, Extras, Given, Sampling, Solving, Source, Totalling
@@ -75,16 +75,17 @@ class Study:
         report: bool,
     ) -> None:
         if question.target is not None and question.within is None:
-            question = dataclasses.replace(question, within=_WITHIN)
+            question = dataclasses.replace(question, within=min(_WITHIN, pipeline.model.horizon or _WITHIN))
         self._pipeline, self._question, self._sampling = pipeline, question, sampling
         self._effort, self._folder = certifying_effort(certify_time, "--certify-time"), as_path(folder)
         self._whole_chart: Document = {}
         names = {"report": _PAGE} if report else {}
         names["results"] = "results.json"
-        if pipeline.solves:
+        model = pipeline.model
+        if pipeline.solves and not model.needs_plan:
             names["policy"] = "solution.policy"
         if pipeline.given_graph is None:
-            names["graph"] = "graph.toml" if pipeline.model.fully_observed else "graph.pg"
+            names["graph"] = "graph.toml" if model.fully_observed or model.needs_plan else "graph.pg"
         self.files = {kind: str(self._folder / name) for kind, name in names.items()}
         for file in joined(self.files.values(), map(str, self._folder.glob(_SHEETS)) if report else ()):
             check_output(file, pipeline.inputs)
@@ -101,8 +102,8 @@ class Study:
         extras = Extras()
         if question.within is not None:
             last = min(max(question.within, _SHORTEST_CURVE), _LONGEST_CURVE)
-            extras = Extras(curve=last, quantiles=_QUANTILES)
-        analysis = Analyses(model.labels, question, Totalling(), extras).document(chain, summary, None)
+            extras = Extras(curve=model.horizon or last, quantiles=_QUANTILES)
+        analysis = Analyses(model.labels, question, asked(Totalling(), extras)).document(chain, summary, None)
         comparison = comparison_document(pipeline, question, self._sampling, None, self._effort, summary)
         document: Document = {
             "version": version("policycast"),
@@ -143,7 +144,7 @@ class Study:
 
         pipeline = self._pipeline
         solution = pipeline.solution if pipeline.solves else None
-        policy = solution.policy if solution else pipeline.given_policy
+        policy = None if pipeline.follows_graph else pipeline.policy
         found = Findings(
             document,
             pipeline.model,

@@ -27,10 +27,11 @@ def prepared(
     asking: Asking,
     file: str | None = None,
     sampling: Sampling | None = None,
+    stops: bool = False,
 ) -> tuple[Pipeline, Question]:
     if sampling is not None:
         check_effort(sampling.runs, sampling.max_steps, sampling.seed, sampling.jobs, sampling.scheduler)
-    pipeline = Pipeline(source, given, solving)
+    pipeline = Pipeline(source, given, solving, stops=stops)
     check_json_output(file, pipeline.inputs)
     return pipeline, checked_question(asking, pipeline.model.labels, pipeline.model.default_target)
 

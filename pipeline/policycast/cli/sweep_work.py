@@ -37,6 +37,7 @@ from policycast_solvers.model import Model
 _CACHE = Path(".policycast-cache")
 _PICTURES = (".png", ".svg", ".pdf")
 _HEADLINES = ("value.mean", "value.std", "passage.mean", "passage.std", "passage.within", "passage.before")
+_LIFE_HEADLINES = (*_HEADLINES[:2], "passage.probability", "passage.mean_if_reached", *_HEADLINES[4:])
 _MOST_ROWS = 200
 _DOTS_PER_INCH = 200
 _FAILED, _INTERRUPTED = 1, 130
@@ -57,7 +58,9 @@ def run(
     if totalling.costs is not None:
         raise InputError("--costs is for a bare matrix; a model has its own")
     axes, settings = parsing.axes(sweeping.vary, MAX_POINTS), parsing.settings(source.settings)
-    options: dict[str, Any] = vars(asking) | vars(asked(totalling, extras)) | solver_options(solving)
+    options: dict[str, Any] = vars(asking) | vars(asked(totalling, extras, source.terminal))
+    options |= {"horizon": parsing.horizon(source.horizon), "max_inspections": source.max_inspections}
+    options |= solver_options(solving)
     options |= {"policy": given.policy, "graph": given.graph, "actions": given_actions(given)}
     file = model_file(source.model)
     kinds = {output: known_suffix(output, (".json", ".csv", *_PICTURES), "results") for output in files}
@@ -147,7 +150,8 @@ def _shown(found: Sweep, wanted: str | None) -> list[str]:
             names.append(name)
         except InputError as error:
             say(f"warning: --show: {error}")
-    return names or [name for name in _HEADLINES if name in found.names]
+    finite = any(point.results.get("horizon") is not None for point in found.points)
+    return names or [name for name in (_LIFE_HEADLINES if finite else _HEADLINES) if name in found.names]
 
 
 def _tables(found: Sweep, shown: list[str]) -> Iterator[RenderableType]:

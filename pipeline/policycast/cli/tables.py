@@ -6,6 +6,7 @@ from typing import Any
 from rich.console import RenderableType
 
 from policycast.cli.layout import digits_apart, facts, names, number, title
+from policycast.formats.words import counted
 
 _STOPS = {
     "gap": "the gap was reached",
@@ -24,11 +25,7 @@ def stage_tables(stages: dict[str, Any]) -> Iterator[RenderableType]:
             [
                 (f"Optimal {solved['values']}", _bounds(**solved["value"]) + f" (gap {solved['gap']:.2g})"),
                 ("Stopped", f"after {solved['seconds']:.2f} s: {_STOPS[solved['stopped']]}"),
-                *(
-                    _policy_rows(solved["policy"])
-                    if "policy" in solved
-                    else [("Vectors", f"{solved['vectors']:,}")]
-                ),
+                *_size_rows(solved),
             ]
         )
     if graph := stages.get("graph"):
@@ -52,6 +49,13 @@ def _bounds(lower: float, upper: float) -> str:
     digits = digits_apart(lower, upper)
     ends = dict.fromkeys(f"{end:.{digits}g}" for end in (lower, upper))
     return " to ".join(ends)
+
+
+def _size_rows(solved: dict[str, Any]) -> list[tuple[str, str]]:
+    if "nodes" in solved:
+        life = "" if solved["horizon"] is None else f", for a life of {counted(solved['horizon'], 'step')}"
+        return [("Plan", counted(solved["nodes"], "node") + life)]
+    return _policy_rows(solved["policy"]) if "policy" in solved else [("Vectors", f"{solved['vectors']:,}")]
 
 
 def _policy_rows(policy: dict[str, str]) -> list[tuple[str, str]]:

@@ -31,7 +31,7 @@ def run_to_failure(model: Model, *, alarms: Responses, wait: Label = 0) -> Contr
     wait
         The action of every other step. The default is the model's first.
     """
-    waiting = model.actions.find(wait, "action")
+    waiting = _ending(model, wait, "wait")
 
     def successor(_node: _Node, alarm: int, _reading: int) -> _Node:
         return 0, waiting if alarm == _NONE else alarm
@@ -48,12 +48,12 @@ def replace_at_age(
     `alarms` and `wait` are as in `run_to_failure`.
     """
     age = as_count(age, "the age", 1)
-    waiting, replacing = model.actions.find(wait, "action"), model.actions.find(replace, "action")
+    waiting, replacing = _ending(model, wait, "wait"), _ending(model, replace, "replace")
     if waiting == replacing:
         raise InputError(f"wait and replace are both {model.actions[waiting]!r}; name the action that waits")
 
     def successor(node: _Node, alarm: int, _reading: int) -> _Node:
-        now = node[0] + 1
+        now = node[0] + (not _is_instant(model, node))
         if now == age or alarm == replacing:
             return 0, replacing
         return now, waiting if alarm == _NONE else alarm
@@ -74,14 +74,17 @@ def inspect_every(
 
     `readings`, such as `{"poor": "repair"}`, count only after an inspection, and there they come
     before `alarms`. An answer takes a step of its own, which is the first of a new interval.
+    After an inspection that takes no time, the answer, or else `wait`, ends the same step.
     `alarms` and `wait` are as in `run_to_failure`.
     """
     interval = as_count(interval, "the interval", 1)
-    waiting, inspecting = model.actions.find(wait, "action"), model.actions.find(inspect, "action")
+    waiting, inspecting = _ending(model, wait, "wait"), model.actions.find(inspect, "action")
     last = interval - 1
 
     def successor(node: _Node, alarm: int, reading: int) -> _Node:
         clock, action = node
+        if _is_instant(model, node):
+            return clock, next(answer for answer in (reading, alarm, waiting) if answer != _NONE)
         inspected = clock >= 0 and action == inspecting and (clock == last or inspecting != waiting)
         answer = reading if inspected and reading != _NONE else alarm
         if answer != _NONE:
@@ -91,6 +94,20 @@ def inspect_every(
 
     steps = "step" if interval == 1 else f"{interval} steps"
     return _unroll(model, alarms or {}, readings, successor, interval, f"inspect every {steps}")
+
+
+def _ending(model: Model, label: Label, role: str) -> int:
+    action = model.actions.find(label, "action")
+    if model.inspections[action]:
+        raise InputError(
+            f"{model.actions[action]!r} is an inspection that takes no time, so it cannot be the rule's "
+            f"action to {role}; name one that ends a step"
+        )
+    return action
+
+
+def _is_instant(model: Model, node: _Node) -> bool:
+    return node[1] != _NONE and bool(model.inspections[node[1]])
 
 
 def _unroll(

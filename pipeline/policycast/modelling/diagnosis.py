@@ -1,14 +1,16 @@
-"""Looks for what is legal in a model but probably not meant. It takes linear time, and no kernel."""
+"""Looks for what is legal in a model but probably not meant. It is quick, and needs no kernel."""
 
 import hashlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import dijkstra
 
+from policycast.modelling.maintenance import NOTHING_SEEN
 from policycast_solvers.arrays import Floats, Mask, Sparse, entry_rows
 from policycast_solvers.labels import Target
 from policycast_solvers.model import Model, check_model
@@ -24,7 +26,7 @@ class Diagnosis:
     Attributes
     ----------
     unreachable_states
-        No policy leads there from the start.
+        No policy leads there from the start, within the life if that is finite.
     identical_actions
         Groups of actions with the same transitions, observations and costs.
     dominated_actions
@@ -48,10 +50,15 @@ class Diagnosis:
 def diagnose(model: Model, target: Target | None = None) -> Diagnosis:
     """Check a model for slips. The target is by default the model's own."""
     check_model(model)
-    reachable = _reachable(model)
-    usable = model.allowed & reachable
-    groups = _same_dynamics(model)
-    impossible, uninformative = _idle_observations(model, _entered(model, usable))
+    tables = [model, *(later for step, later in model.changes if step < (model.horizon or math.inf))]
+    steps = _steps_to(model, tables)
+    reachable, acting = steps < (model.horizon or math.inf) + 1, steps < (model.horizon or math.inf)
+    usable = np.logical_or.reduce([each.allowed for each in tables]) & acting
+    groups = _same_dynamics(model, tables)
+    occurs, tells = np.logical_or.reduce(
+        [_observations_met(each, _entered(each, each.allowed & acting)) for each in tables]
+    )
+    tells |= [name == NOTHING_SEEN for name in model.observations]  # it is meant to tell nothing
     target = model.default_target if target is None else target
     can_arrive = None
     if target is not None:
@@ -60,27 +67,25 @@ def diagnose(model: Model, target: Target | None = None) -> Diagnosis:
     names = model.actions
     return Diagnosis(
         tuple(compress(model.states, ~reachable)),
-        tuple(tuple(names[one] for one in same) for group in groups for same in _identical(model, group)),
+        tuple(tuple(names[one] for one in same) for group in groups for same in _identical(tables, group)),
         tuple(
-            (names[worse], names[better]) for group in groups for worse, better in _dominated(model, group)
+            (names[worse], names[better]) for group in groups for worse, better in _dominated(tables, group)
         ),
-        tuple(compress(model.observations, impossible)),
-        tuple(compress(model.observations, uninformative)),
+        tuple(compress(model.observations, ~occurs)),
+        tuple(compress(model.observations, occurs & ~tells)),
         can_arrive,
     )
 
 
-def _reachable(model: Model) -> Mask:
-    """One search, from an extra state that leads to all of the start."""
-    moves, size = model.stacked_transitions, len(model.states)
-    rows, first = entry_rows(moves), np.flatnonzero(model.start)
-    kept = model.allowed.ravel()[rows]
-    sources = np.append(rows[kept] % size, np.full(len(first), size))
-    edges = (np.ones(len(sources)), (sources, np.append(moves.indices[kept], first)))
-    found = breadth_first_order(
-        sparse.csr_array(edges, shape=(size + 1,) * 2), size, return_predecessors=False
-    )
-    return np.bincount(found, minlength=size + 1)[:size] > 0
+def _steps_to(model: Model, tables: list[Model]) -> Floats:
+    """The fewest steps from the start to each state, if the moves of every step were open at all times."""
+    size = len(model.states)
+    moves = sparse.vstack([each.stacked_transitions for each in tables], format="csr")
+    rows = entry_rows(moves)
+    kept = np.concatenate([each.allowed.ravel() for each in tables])[rows]
+    ends = (rows[kept] % size).astype(np.int32), moves.indices[kept].astype(np.int32)
+    edges = sparse.csr_array((np.ones(kept.sum()), ends), shape=(size, size))
+    return dijkstra(edges, indices=np.flatnonzero(model.start), unweighted=True, min_only=True)
 
 
 def _entered(model: Model, sources: Mask) -> Mask:
@@ -93,11 +98,11 @@ def _entered(model: Model, sources: Mask) -> Mask:
     return entered
 
 
-def _idle_observations(model: Model, entered: Mask) -> tuple[Mask, Mask]:
-    """Those that never occur, and those that occur but tell nothing."""
+def _observations_met(model: Model, entered: Mask) -> tuple[Mask, Mask]:
+    """Those that occur, and those that tell something."""
     occurs, tells = np.zeros((2, len(model.observations)), dtype=bool)
     if model.fully_observed:
-        return occurs, tells
+        return ~occurs, ~tells
     for emissions, states in zip(model.emissions, entered, strict=True):
         if not states.any():
             continue
@@ -109,30 +114,34 @@ def _idle_observations(model: Model, entered: Mask) -> tuple[Mask, Mask]:
         occurs[seen] = True
         tells[seen[counts < likelihoods.shape[0]]] = True
         tells[likelihoods.indices[abs(values - values[first][inverse]) > values / 2**_BITS]] = True
-    return ~occurs, occurs & ~tells
+    return occurs, tells
 
 
-def _same_dynamics(model: Model) -> list[list[int]]:
-    """Groups of actions that are allowed, move and show alike."""
+def _same_dynamics(model: Model, tables: list[Model]) -> list[list[int]]:
+    """Groups of actions that take as long, and are allowed, move and show alike at every step."""
+    digests = [hashlib.blake2b(instant.tobytes()) for instant in model.inspections]
+    for each in tables:
+        for action, entered in enumerate(_entered(each, each.allowed)):
+            allowed = each.allowed[action]
+            digests[action].update(allowed.tobytes())
+            for table in (each.transitions[action][allowed], each.emissions[action][entered]):
+                digests[action].update(_spelling(table))
     groups: dict[bytes, list[int]] = {}
-    for action, entered in enumerate(_entered(model, model.allowed)):
-        allowed = model.allowed[action]
-        digest = hashlib.blake2b(allowed.tobytes())
-        for table in (model.transitions[action][allowed], model.emissions[action][entered]):
-            digest.update(_spelling(table))
+    for action, digest in enumerate(digests):
         groups.setdefault(digest.digest(), []).append(action)
     return [group for group in groups.values() if len(group) > 1 and model.allowed[group[0]].any()]
 
 
-def _identical(model: Model, group: list[int]) -> list[list[int]]:
+def _identical(tables: list[Model], group: list[int]) -> list[list[int]]:
     same: dict[bytes, list[int]] = {}
     for action in group:
-        same.setdefault(_rounded(_outcome_costs(model, action)).tobytes(), []).append(action)
+        costs = np.concatenate([_outcome_costs(each, action) for each in tables])
+        same.setdefault(_rounded(costs).tobytes(), []).append(action)
     return [actions for actions in same.values() if len(actions) > 1]
 
 
-def _dominated(model: Model, group: list[int]) -> Iterator[tuple[int, int]]:
-    costs = _rounded(model.costs[group][:, model.allowed[group[0]]])
+def _dominated(tables: list[Model], group: list[int]) -> Iterator[tuple[int, int]]:
+    costs = _rounded(np.hstack([each.costs[group][:, each.allowed[group[0]]] for each in tables]))
     rivals: list[int] = []
     # In this order an action comes after all that beat it.
     for at in sorted(range(len(group)), key=lambda at: (costs[at].sum(), costs[at].tolist())):

@@ -3,16 +3,16 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from policycast.modelling.products import check_size, joint_costs, joint_matrices, joint_names, member_indices
 from policycast.modelling.structures import Structure, system_down
-from policycast_solvers.arrays import Ints, Mask
+from policycast_solvers.arrays import Floats, Ints, Mask
 from policycast_solvers.errors import InputError, PolicycastWarning
 from policycast_solvers.labels import Names, Selection
 from policycast_solvers.model import Model
@@ -38,7 +38,8 @@ def system_model(
     Parameters
     ----------
     components
-        Models by name. Those in a plain list are called "c1", "c2" and so on. Their own costs add up.
+        Models by name. Those in a plain list are called "c1", "c2" and so on. Their own costs add up,
+        and so do their terminal values. They may change by step, and must share a horizon if they have one.
     structure
         "series", "parallel", a text such as "2-out-of-3" (the system is up while 2 components are),
         or a list of cut sets (it is down while all the components of any one set are).
@@ -59,7 +60,9 @@ def system_model(
     _check_compatible(names, parts, observed)
     down_states = _per_component(down, names, parts, _down_states)
     idle_actions = _per_component(idle, names, parts, _idle_actions)
-    check_size(parts)
+    turns = {step for part in parts for step, _ in part.changes}
+    for step in (0, *turns):
+        check_size([part.at_step(step) for part in parts])
 
     states = member_indices([part.states for part in parts])
     actions = member_indices([part.actions for part in parts])
@@ -73,23 +76,34 @@ def system_model(
         action_sets |= _component_sets(name, part.actions, part.labels.action_sets, actions[position])
 
     sign = -1.0 if all(part.values == "reward" for part in parts) else 1.0
-    values = joint_costs(
-        parts, np.where(mobilised, mobilisation_cost, 0), np.where(failed, failure_cost, 0), sign
+    charges = np.where(mobilised, mobilisation_cost, 0), np.where(failed, failure_cost, 0)
+    joined = partial(_joined, charges=charges, sign=sign)
+    return joined(
+        parts,
+        horizon=parts[0].horizon,
+        terminal=sign * sum(part.terminal_costs[own] for part, own in zip(parts, states, strict=True)),
+        changes={step: joined([part.at_step(step) for part in parts]) for step in turns},
+        start=next(joint_matrices([[sparse.csr_array(part.start[None])] for part in parts])).toarray()[0],
+        state_sets=state_sets,
+        action_sets=action_sets,
+        default_target="system.down",
     )
+
+
+def _joined(parts: list[Model], charges: tuple[Floats, Floats], sign: float, **settings: Any) -> Model:
+    """The components' tables at one step. `charges` are the system's own costs, by action and by state."""
+    observed, values = all(part.fully_observed for part in parts), joint_costs(parts, *charges, sign)
     return Model(
         joint_matrices([part.transitions for part in parts]),
         None if observed else list(joint_matrices([part.emissions for part in parts])),
         costs=values if sign > 0 else None,
         rewards=values if sign < 0 else None,
         discount=parts[0].discount,
-        start=next(joint_matrices([[sparse.csr_array(part.start[None])] for part in parts])).toarray()[0],
         states=joint_names([part.states for part in parts]),
         actions=joint_names([part.actions for part in parts]),
         observations=None if observed else joint_names([part.observations for part in parts]),
         allowed=reduce(np.kron, [part.allowed for part in parts]) if observed else None,
-        state_sets=state_sets,
-        action_sets=action_sets,
-        default_target="system.down",
+        **settings,
     )
 
 
@@ -125,9 +139,20 @@ def _check_compatible(names: Names, parts: list[Model], observed: bool) -> None:
                 f"component {name!r} has discount {part.discount} but {names[0]!r} has "
                 f"{parts[0].discount}; they must share one"
             )
+        if part.horizon != parts[0].horizon:
+            raise InputError(
+                f"component {name!r} has horizon {part.horizon or 'none'} but {names[0]!r} has "
+                f"{parts[0].horizon or 'none'}; they must share one"
+            )
+        tables = [part, *(later for _, later in part.changes)]
+        if part.max_inspections or any(each.cost_spread is not None for each in tables):
+            raise InputError(
+                f"component {name!r} has inspections or chance outcomes of maintenance within its steps, "
+                "but a component of a system takes one plain action in each"
+            )
         if observed or not part.fully_observed:
             continue
-        if not part.allowed.all():
+        if not all(each.allowed.all() for each in tables):
             raise InputError(
                 f"component {name!r} restricts its actions by state, which needs every component "
                 "to be fully observed"

@@ -1,18 +1,20 @@
 """Everything that `analyze` can ask of a chain, under the keys of its JSON."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from policycast import chains
 from policycast.chains import Chain, TotalCost
+from policycast.chains.life import horizon_of
 from policycast.chains.marginals import Marginals
 from policycast.studies.summary import NO_ANSWER, Question, Summary
 from policycast_solvers.arrays import Floats, as_count, as_floats
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Labels, Target
+from policycast_solvers.model import Model
 
 Document: TypeAlias = dict[str, Any]
 ByState: TypeAlias = float | Sequence[float] | Mapping[str, float]
@@ -25,7 +27,7 @@ _MOST_CLASS_LAWS = 100
 class Asked:
     """Which cost to total, and what to add to the headline figures."""
 
-    horizon: int | None = None
+    steps: int | None = None
     until: Target | None = None
     terminal: ByState | None = None
     undiscounted: bool = False
@@ -37,6 +39,11 @@ class Asked:
     structure: bool = False
     matrices: bool = False
 
+    def of(self, model: Model) -> "Asked":
+        """A finite life pays the terminal values itself, unless the count stops earlier."""
+        stops = self.steps is not None or self.until is not None
+        return self if stops or model.horizon is None else replace(self, terminal=None)
+
 
 class Analysis:
     """What was asked for, checked before any long work."""
@@ -46,7 +53,7 @@ class Analysis:
         self._terminal = None if asked.terminal is None else by_state(asked.terminal, labels, "--terminal")
         self._levels: list[float] = as_floats(asked.quantiles, "--quantiles").ravel().tolist()
         self._steps = [as_count(steps, "--after") for steps in np.ravel(asked.after).tolist()]
-        for option, count in (("--horizon", asked.horizon), ("--curve", asked.curve)):
+        for option, count in (("--steps", asked.steps), ("--curve", asked.curve)):
             as_count(count or 0, option)
         if asked.moments is not None and as_count(asked.moments, "--moments", 1) > _MOST_MOMENTS:
             raise InputError(f"--moments must be at most {_MOST_MOMENTS}")
@@ -56,28 +63,30 @@ class Analysis:
             raise InputError("--curve, --quantiles and --path need a --target")
         if asked.until is not None:
             labels.resolve(asked.until)
-        elif asked.terminal is not None and asked.horizon is None:
-            raise InputError("--terminal needs a --horizon or an --until to stop at")
+        elif asked.terminal is not None and asked.steps is None:
+            raise InputError("--terminal needs a --horizon, --steps or an --until to stop at")
 
     def total(self, chain: Chain) -> TotalCost | None:
         """The total that was asked for, unless it is the plain discounted one."""
         asked = self._asked
-        if asked.horizon is None and asked.until is None and not asked.undiscounted:
+        if asked.steps is None and asked.until is None and not asked.undiscounted:
             return None
         if chain.step_costs is None:
             raise InputError("a bare matrix has no costs to total; give them with --costs")
         return chains.total_cost(
             chain,
-            horizon=asked.horizon,
+            horizon=asked.steps,
             until=asked.until,
             terminal=self._terminal,
             discount=self._discount(chain),
         )
 
     def document(self, chain: Chain, summary: Summary, total: TotalCost | None) -> Document:
-        document = heading(chain.values, self._question) | figures(summary)
+        life = horizon_of(chain)
+        document = heading(chain.values, self._question, life) | figures(summary)
         if value := document["value"]:
-            value |= {"discount": self._discount(chain), "horizon": self._asked.horizon}
+            ends = [end for end in (self._asked.steps, life) if end is not None]
+            value |= {"discount": self._discount(chain), "horizon": min(ends, default=None)}
             value["until"] = self._asked.until
         for name, recipe in self._recipes(chain, total).items():
             group, _, key = name.rpartition(".")
@@ -96,6 +105,8 @@ class Analysis:
     def _recipes(self, chain: Chain, total: TotalCost | None) -> dict[str, Callable[[], object]]:
         asked, long_run = self._asked, chains.long_run(chain)
         recipes: dict[str, Callable[[], object]] = {"long_run": lambda: _marginals(chain, long_run)}
+        if horizon_of(chain) is not None:
+            recipes["life"] = lambda: asdict(chains.whole_life(chain))
         orders = range(1, (asked.moments or 0) + 1)
         if orders and chain.step_costs is not None:
             cost = total or chains.total_cost(chain)
@@ -128,8 +139,8 @@ class Analysis:
         return recipes
 
 
-def heading(values: str, question: Question) -> Document:
-    return {"values": values, "question": dict(vars(question))}
+def heading(values: str, question: Question, horizon: int | None = None) -> Document:
+    return {"values": values, "horizon": horizon, "question": dict(vars(question))}
 
 
 def figures(summary: Summary) -> Document:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from policycast.chains import joint_chain
@@ -22,14 +23,15 @@ from policycast.validation import Simulation, simulate
 from policycast.validation.certified import Certificate, certify
 from policycast.validation.simulation import check_effort
 from policycast_solvers.arrays import as_count, check_positive
-from policycast_solvers.controller import Controller
+from policycast_solvers.controller import Controller, check_controller
 from policycast_solvers.errors import TooLargeError, UndefinedError
 from policycast_solvers.labels import Target
 from policycast_solvers.model import Model
-from policycast_solvers.policy import AlphaPolicy
+from policycast_solvers.policy import AlphaPolicy, check_policy
 from policycast_solvers.solution import Interval
 
 _EXCESS = 5e-4  # of the vectors' claim
+_ROUNDING = 1e-12  # of the mean
 _CERTIFIED_WIDTH = 1e-4  # biases are shown to a hundredth of a percent
 
 
@@ -78,7 +80,7 @@ class Comparison:
 
 def compare(
     model: Model,
-    policy: AlphaPolicy,
+    policy: AlphaPolicy | Controller,
     target: Target | None = None,
     *,
     within: int | None = None,
@@ -98,6 +100,9 @@ def compare(
     A method that cannot fit is skipped with its reason. Without `divisions`, the grid is the
     finest that fits. `certify_time` is in seconds, and 0 leaves the certificate out. The other arguments
     are those of `simulate`.
+
+    A `Controller`, such as the plan for a finite life, is the policy itself. Its exact figures stand under
+    "orm", the runs follow it, and there is neither a grid nor a certificate.
     """
     question = Question(target, within, before)
     question.check(model.labels)
@@ -122,6 +127,11 @@ def compare(
             progress=progress,
         )
 
+    if isinstance(policy, Controller):
+        check_controller(model, policy)
+        exact = partial(_graph_summary, model, lambda: policy, question)
+        return side_by_side(exact, None, play, None, question, needless(model))
+    check_policy(model, policy)
     return side_by_side(
         lambda: _graph_summary(model, lambda: optimal_regions(model, policy), question),
         lambda: grid_summary(model, policy, question, divisions),
@@ -129,6 +139,19 @@ def compare(
         (lambda: certify(model, policy, **vars(question), **effort)) if effort else None,
         question,
     )
+
+
+def needless(model: Model) -> dict[str, str]:
+    """Why neither a grid nor a certificate is made where the graph is the policy itself."""
+    if model.needs_plan:
+        return {
+            "grid": "the plan is followed as it stands, so there are no beliefs to lay a grid over",
+            "certified": "the plan is followed as it stands, so its forecasts are exact",
+        }
+    return {
+        "grid": "a grid needs a policy's vectors, and only a graph was given",
+        "certified": "only a graph was given, and its forecasts are exact",
+    }
 
 
 def certifying_effort(seconds: float, name: str) -> dict[str, Any]:
@@ -141,12 +164,13 @@ def certifying_effort(seconds: float, name: str) -> dict[str, Any]:
 
 def side_by_side(
     orm: Callable[[], Summary],
-    grid: Callable[[], Summary],
+    grid: Callable[[], Summary] | None,
     play: Callable[[], Simulation],
     bound: Callable[[], Certificate] | None,
     question: Question,
+    left_out: Mapping[str, str] | None = None,
 ) -> Comparison:
-    """Run each method that has an answer."""
+    """Run each method that has an answer, except those for which `left_out` gives a reason."""
     played: list[Simulation] = []
 
     def monte_carlo() -> Summary:
@@ -154,16 +178,17 @@ def side_by_side(
         return simulated_summary(played[0], question)
 
     methods: dict[str, Summary] = {}
-    skipped = {}
+    skipped = dict(left_out or {})
     for name, method in (("orm", orm), ("grid", grid), ("monte_carlo", monte_carlo)):
         try:
-            methods[name] = method()
+            if method is not None and name not in skipped:
+                methods[name] = method()
         except NO_ANSWER as error:
             skipped[name] = str(error)
     certificate = None
     try:
-        if bound is None:
-            raise UndefinedError("no time was allowed for them")
+        if bound is None or "certified" in skipped:
+            raise UndefinedError(skipped.get("certified", "no time was allowed for them"))
         certificate = bound()
     except NO_ANSWER as error:
         skipped["certified"] = str(error)
@@ -203,7 +228,14 @@ def _largest_change(coarser: Summary, finer: Summary) -> float:
 
 
 def _relative(figures: Mapping[str, float], bases: Mapping[str, float]) -> dict[str, float]:
-    return {name: _change(figures[name], base) for name, base in bases.items() if name in figures}
+    changes = {name: _change(figures[name], base) for name, base in bases.items() if name in figures}
+    # A spread that is only the rounding of its mean is no spread.
+    if (
+        "std" in changes
+        and max(figures["std"], bases["std"]) <= _ROUNDING * abs(bases.get("mean", 0)) < math.inf
+    ):
+        changes["std"] = 0.0
+    return changes
 
 
 def _error(figure: float, truth: Interval) -> Interval:

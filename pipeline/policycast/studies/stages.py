@@ -11,6 +11,7 @@ from typing import Any
 from policycast.chains import Chain, TotalCost, joint_chain, total_cost
 from policycast.chains.joint import starts_by_state
 from policycast.controllers import optimal_regions
+from policycast.modelling.lives import endless
 from policycast.studies.summary import NO_ANSWER, Question, Summary, exact_summary
 from policycast_solvers.controller import Controller
 from policycast_solvers.errors import PolicycastWarning
@@ -60,9 +61,16 @@ class Stages:
             "stopped": solution.stopped,
         }
         _warn_of_wide_gap(solution, self._solving["gap"])
-        if self.model.fully_observed:
+        if self.model.needs_plan:
+            self.stages["solve"] |= {"horizon": self.model.horizon, "nodes": len(solution.controller)}
+        elif self.model.fully_observed:
             self.stages["solve"]["policy"] = _actions_by_state(self.model, solution.controller)
         return solution
+
+    @property
+    def follows_graph(self) -> bool:
+        """Whether the graph is the policy itself, and not a stand-in for vectors."""
+        return self.model.needs_plan or (self.given_graph is not None and self.given_policy is None)
 
     @property
     def policy(self) -> AlphaPolicy:
@@ -72,11 +80,11 @@ class Stages:
     def controller(self) -> Controller:
         if self.given_graph is not None:
             return self.given_graph
-        if self.solves and self.model.fully_observed:
+        if self.solves and (self.model.fully_observed or self.model.needs_plan):
             return self.solution.controller
         policy, began = self.policy, time.perf_counter()
         with self._working("Building the graph"):
-            controller = self._build(self.model, policy)
+            controller = self._build(endless(self.model), policy)
         self._graph_seconds += time.perf_counter() - began
         return controller
 
@@ -119,7 +127,7 @@ class Stages:
         return dataclasses.replace(summary, seconds=summary.seconds + self._graph_seconds)
 
     def _claim(self) -> float | None:
-        if self.given_policy is None and not self.solves:
+        if self.follows_graph:
             return None
         model, policy = self.model, self.policy
         if model.fully_observed:  # the first state is seen before the first action

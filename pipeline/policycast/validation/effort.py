@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from policycast.validation.player import NO_LIMIT, Player
-from policycast.validation.walk import STEPS
+from policycast.validation.walk import ARRIVAL, STEPS
 from policycast_solvers.arrays import Floats
 from policycast_solvers.errors import TooLargeError
 
@@ -24,6 +24,10 @@ _BATCH_EFFORT = _BUDGET // 12
 _ALWAYS_AFFORDABLE = 20_000  # steps in each run, once the number of runs is the user's choice
 _SHORTENING = 100
 _TAIL = 30  # an exponential time exceeds this many means once in 10^13 runs
+_ARRAY_BUDGET = 2 * 10**7  # steps of all runs together
+_ARRAY_BATCH = 20_000
+_ARRAY_PILOT_RUNS, _ARRAY_PILOT_STEPS = 200, 1000
+_LONGEST_IN_ARRAYS = 50_000
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,35 @@ def plan_by_lot(player: Player, runs: int | None) -> Plan | None:
         return None
     runs = min(runs or _MOST_RUNS, _default_runs(affordable, typical))
     return Plan(runs, NO_LIMIT, NO_LIMIT, max(1, int(_BATCH_EFFORT / _BUDGET * affordable / typical)))
+
+
+def plan_in_arrays(
+    pilot: Callable[[int, int], Floats] | None,
+    life: int | None,
+    horizon: int,
+    within: int,
+    runs: int | None,
+    max_steps: int | None,
+) -> Plan:
+    """For runs that step together in NumPy. `pilot` plays some for the target alone, if there is one."""
+    if life is not None:
+        max_steps = min(life, max_steps or life)
+        typical = float(max_steps)
+    else:
+        if max_steps is None and horizon > _LONGEST_IN_ARRAYS:
+            horizon = 0
+        wait = 0.0
+        if pilot is not None:
+            outcomes = pilot(_ARRAY_PILOT_RUNS, min(max_steps or _ARRAY_PILOT_STEPS, _ARRAY_PILOT_STEPS))
+            finished = np.count_nonzero(~np.isnan(outcomes[:, ARRIVAL]))
+            wait = outcomes[:, STEPS].sum() / finished if finished else math.inf
+        if max_steps is None:
+            # Where runs are too long for the mean, many short ones tell more than a few long ones.
+            limit = _one_digit(_TAIL * wait) if _TAIL * wait <= _LONGEST_IN_ARRAYS else _ARRAY_PILOT_STEPS
+            max_steps = max(horizon, min(within, _LONGEST_IN_ARRAYS), limit, _ARRAY_PILOT_STEPS)
+        typical = min(max(horizon, wait, 1), max_steps)
+    horizon = horizon if horizon <= max_steps else 0
+    return Plan(runs or _default_runs(_ARRAY_BUDGET, typical), max_steps, horizon, _ARRAY_BATCH)
 
 
 def corrected_runs(pilot: Callable[[int, int], tuple[int, int]], runs: int, fixed: bool) -> tuple[int, int]:

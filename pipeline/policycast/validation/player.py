@@ -68,7 +68,28 @@ def in_batches(
     runs = len(outcomes)
     count = min(workers.count, runs)
     batches = min(runs, math.ceil(runs / runs_per_batch / count) * count)
-    spans = list(pairwise(runs * batch // batches for batch in range(batches + 1)))
+    return _fill(play, outcomes, [runs * batch // batches for batch in range(batches + 1)], workers, progress)
+
+
+def in_fixed_batches(
+    play: Callable[[int, int], Floats],
+    outcomes: Floats,
+    runs_per_batch: int,
+    workers: Workers,
+    progress: Callable[[int, int], None],
+) -> Floats:
+    """As `in_batches`, for runs that share random numbers: the spans do not depend on the workers."""
+    return _fill(play, outcomes, [*range(0, len(outcomes), runs_per_batch), len(outcomes)], workers, progress)
+
+
+def _fill(
+    play: Callable[[int, int], Floats],
+    outcomes: Floats,
+    bounds: list[int],
+    workers: Workers,
+    progress: Callable[[int, int], None],
+) -> Floats:
+    runs, spans = len(outcomes), list(pairwise(bounds))
     progress(done := 0, runs)
     with closing(workers.run_kernels([partial(play, *span) for span in spans])) as finished:
         for number, batch in finished:

@@ -14,6 +14,7 @@ from policycast.validation.control import Control
 from policycast.validation.corrections import Guide, Sum, correct, new_scratch
 from policycast.validation.effort import corrected_runs
 from policycast.validation.estimates import NO_ANSWER, Estimate, Reduction, Simulation, sample_mean
+from policycast.validation.plan_runs import PlanPlayer
 from policycast.validation.player import NO_LIMIT, Player, in_batches
 from policycast.validation.sampling import stream_key
 from policycast_solvers.arrays import Floats
@@ -68,12 +69,12 @@ class _Corrector:
 
 
 def reduce_variance(
-    model: Model, policy: object, player: Player, plain: Simulation, request: Request
+    model: Model, policy: object, player: Player | PlanPlayer, plain: Simulation, request: Request
 ) -> Simulation:
     """`plain`, with a better estimate of each figure for which there is one."""
     figures = _figures(plain, request)
     try:
-        if plain.follows == "graph" or not isinstance(policy, AlphaPolicy):
+        if plain.follows == "graph" or not isinstance(policy, AlphaPolicy) or isinstance(player, PlanPlayer):
             raise UndefinedError("the runs follow a graph, whose exact forecast needs no correction")
         control = Control.of(model, policy, player.question)
     except NO_ANSWER as error:

@@ -21,11 +21,7 @@ from policycast_solvers.policy import AlphaPolicy, check_policy
 def prepare(
     model: Model, policy: AlphaPolicy | Controller, target: Target | None, before: Target | None, seed: int
 ) -> Player:
-    state_marks, action_marks = np.zeros(len(model.states), np.int64), np.zeros(len(model.actions), np.int64)
-    for selection, mark in ((target, TARGET), (before, RIVAL)):
-        if selection is not None:
-            kind, members = model.labels.resolve(selection)
-            (state_marks if kind == "states" else action_marks)[members] |= mark
+    state_marks, action_marks = marks_of(model, target, before)
     if not isinstance(policy, Controller):
         check_policy(model, policy)
         if model.fully_observed:
@@ -57,6 +53,16 @@ def prepare(
     )
     question = Question(state_marks, action_marks, hopeless_pairs, target is not None, 0, 0, stream_key(seed))
     return Player(world, graph, beliefs, question, model.start)
+
+
+def marks_of(model: Model, target: Target | None, before: Target | None) -> tuple[Ints, Ints]:
+    """Which states, and which actions, belong to the target or to its rival."""
+    state_marks, action_marks = np.zeros(len(model.states), np.int64), np.zeros(len(model.actions), np.int64)
+    for selection, mark in ((target, TARGET), (before, RIVAL)):
+        if selection is not None:
+            kind, members = model.labels.resolve(selection)
+            (state_marks if kind == "states" else action_marks)[members] |= mark
+    return state_marks, action_marks
 
 
 def _mark_dead_ends(model: Model, used: Ints, state_marks: Ints, action_marks: Ints) -> None:

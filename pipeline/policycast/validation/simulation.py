@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from policycast.parallel import Workers, check_workers, open_workers
-from policycast.validation.effort import Plan, plan, plan_by_lot
+from policycast.validation.effort import Plan, plan, plan_by_lot, plan_in_arrays
 from policycast.validation.estimates import SimulatedPassage, SimulatedValue, Simulation
-from policycast.validation.player import NO_LIMIT, Player, in_batches
+from policycast.validation.plan_runs import PlanPlayer
+from policycast.validation.player import NO_LIMIT, Player, in_batches, in_fixed_batches
 from policycast.validation.reduction import Request, reduce_variance
 from policycast.validation.setting import prepare
 from policycast.validation.walk import ARRIVAL, COST, RACE, STEPS
@@ -20,7 +21,7 @@ from policycast_solvers.controller import Controller
 from policycast_solvers.errors import InputError, TooLargeError, UndefinedError
 from policycast_solvers.jit import compile_seconds
 from policycast_solvers.labels import Target
-from policycast_solvers.model import Model
+from policycast_solvers.model import Model, check_model
 from policycast_solvers.policy import AlphaPolicy
 
 MAX_RUNS = 20_000_000
@@ -50,12 +51,14 @@ def simulate(
     ----------
     policy
         A `Controller` is followed node by node. Under an `AlphaPolicy` the exact belief is tracked.
+        A model with a finite life, changes or inspections takes only a `Controller`, its plan.
     target, before
         The set whose first passage is timed, and its rival in a race.
     within
         The default step limit is at least this, if that is affordable, so that `passage.within` is known.
     horizon
-        The steps whose cost counts; 0 leaves cost out. By default, until the discount has fallen to 1e-6.
+        The steps whose cost counts; 0 leaves cost out. By default a finite life with its terminal
+        value, or else until the discount has fallen to 1e-6.
     runs, max_steps
         By default up to 100,000 runs, and a step limit, that together take seconds on one core.
     seed
@@ -73,16 +76,25 @@ def simulate(
     runs, max_steps = check_effort(runs, max_steps, seed, jobs)
     if before is not None and target is None:
         raise InputError("a race needs a target as well as the set that it must come before")
-    wanted = _default_horizon(model.discount) if horizon is None else as_count(horizon, "the horizon")
-    wanted = min(wanted, NO_LIMIT)
+    check_model(model)
+    usual = model.horizon or _default_horizon(model.discount)
+    wanted = min(usual if horizon is None else as_count(horizon, "the horizon"), model.horizon or NO_LIMIT)
     if not wanted and target is None:
         raise UndefinedError("there is nothing to simulate: give a target, a horizon or a discount below 1")
-    player = prepare(model, policy, target, before, int(seed))
-    player.compile()
+    player: Player | PlanPlayer
+    if model.needs_plan and isinstance(policy, Controller):
+        player = PlanPlayer(model, policy, target, before, int(seed))
+    else:
+        player = prepare(model, policy, target, before, int(seed))
+        player.compile()
     with open_workers(jobs, scheduler) as workers:
         began = time.perf_counter()
         within = None if within is None else as_count(within, "within")
-        chosen = plan(player, wanted, within or 0, runs, max_steps)
+        effort = wanted, within or 0, runs, max_steps
+        if isinstance(player, Player):
+            chosen = plan(player, *effort)
+        else:
+            chosen = plan_in_arrays(None if target is None else player.pilot, model.horizon, *effort)
         progress = progress or (lambda done, total: None)
         value: SimulatedValue | str = (
             f"the {model.values} needs runs of {wanted:,} steps; set the step limit that high to get it"
@@ -94,14 +106,14 @@ def simulate(
             outcomes = _play(player, chosen, workers, progress)
         if chosen.horizon and not np.isnan(outcomes[:, COST]).any():
             value = SimulatedValue(frozen(model.sign * outcomes[:, COST] + 0.0), wanted)
-        elif wanted and not chosen.horizon and horizon is None:
+        elif wanted and not chosen.horizon and horizon is None and isinstance(player, Player):
             paid = _play_by_lot(player, runs, workers, progress)
             if len(paid):
                 value = SimulatedValue(frozen(model.sign * paid[:, COST] + 0.0), wanted, by_lot=True)
         if not len(outcomes) + len(paid):
             raise TooLargeError(value)
         plain = Simulation(
-            "graph" if len(player.graph.actions) else "belief",
+            "belief" if isinstance(player, Player) and not len(player.graph.actions) else "graph",
             len(outcomes) or len(paid),
             int(seed),
             chosen.max_steps if len(outcomes) else int(paid[:, STEPS].max()),
@@ -146,9 +158,13 @@ def _default_horizon(discount: float) -> int:
     return math.ceil(math.log(_NEGLIGIBLE_WEIGHT) / math.log(discount))
 
 
-def _play(player: Player, chosen: Plan, workers: Workers, progress: Callable[[int, int], None]) -> Floats:
+def _play(
+    player: Player | PlanPlayer, chosen: Plan, workers: Workers, progress: Callable[[int, int], None]
+) -> Floats:
     play = partial(player.play, horizon=chosen.horizon, max_steps=chosen.max_steps)
-    return in_batches(play, np.empty((chosen.runs, STEPS + 1)), chosen.runs_per_batch, workers, progress)
+    outcomes = np.empty((chosen.runs, STEPS + 1))
+    share = in_batches if isinstance(player, Player) else in_fixed_batches
+    return share(play, outcomes, chosen.runs_per_batch, workers, progress)
 
 
 def _play_by_lot(

@@ -15,7 +15,7 @@ from policycast_solvers.budget import Budget
 from policycast_solvers.controller import Controller, check_controller
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Target
-from policycast_solvers.model import Model, require_discount
+from policycast_solvers.model import Model, check_plain, require_discount
 from policycast_solvers.solution import Stop
 
 _PATIENCE = 30
@@ -111,6 +111,7 @@ def compress(
 
 
 def check_compression(model: Model, max_nodes: int, time_limit: float | None, seed: int) -> None:
+    check_plain(model, "compressing", "set simple rules beside its plan instead (rules)")
     as_count(max_nodes, "the number of nodes", 1)
     as_count(seed, "the seed")
     check_positive(time_limit, "the time limit of the search")

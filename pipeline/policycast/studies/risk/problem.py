@@ -15,7 +15,7 @@ from policycast_solvers.costs import cost_rule, tabulate
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Target
 from policycast_solvers.linear import System
-from policycast_solvers.model import Model, check_model, require_discount
+from policycast_solvers.model import Model, check_plain, require_discount
 
 Measure: TypeAlias = Literal["rate", "within", "discounted"]
 Criterion: TypeAlias = Literal["discounted", "average"]
@@ -49,7 +49,7 @@ class Problem:
         within: int | None,
         criterion: Criterion | None,
     ) -> "Problem":
-        check_model(model)
+        check_plain(model, "a risk limit", "sweep the cost of failure to trade cost against risk")
         kind, chosen = model.labels.resolve(target)
         if measure is None:
             measure = "rate" if within is None else "within"

@@ -9,6 +9,7 @@ from typing import Any, TypedDict
 
 from policycast.formats import read_controller, read_policy
 from policycast.formats.files import FilePath
+from policycast.modelling.lives import endless
 from policycast.parallel import Task, spare_threads
 from policycast.studies.analysis import Analysis, Asked, ByState, Document
 from policycast.studies.stages import Stages, restarted
@@ -37,9 +38,8 @@ class Options(TypedDict, total=False):
     time_limit: float | None
     memory_limit: float | None
     threads: int
-    horizon: int | None
+    steps: int | None
     until: Target | None
-    terminal: ByState | None
     undiscounted: bool
     moments: int | None
     curve: int | None
@@ -53,29 +53,31 @@ class Options(TypedDict, total=False):
 class Analysing:
     """Checks the options against each model, and makes a task that needs no file."""
 
-    def __init__(self, target: Target | None, options: Mapping[str, Any], restart: bool) -> None:
+    def __init__(
+        self, target: Target | None, options: Mapping[str, Any], terminal: ByState | None, restart: bool
+    ) -> None:
         known = list(Options.__annotations__)
         for name in options:
             if name not in known:
                 raise InputError(f"unknown option {name!r}; {suggest(name, known, 'option')}")
         self._target, self._options, self._restart = target, options, restart
-        self._asked = Asked(
-            **{each.name: options[each.name] for each in fields(Asked) if each.name in options}
-        )
+        given = {each.name: options[each.name] for each in fields(Asked) if each.name in options}
+        self._asked = Asked(**given, terminal=terminal)
         self._solving: dict[str, Any] = {name: options.get(name, usual) for name, usual in _SOLVING.items()}
         for name in ("gap", "time_limit", "memory_limit"):
             check_positive(self._solving[name], name)
         self.threads = self._solving["threads"] = as_count(self._solving["threads"], "threads", 1)
 
     def __call__(self, model: Model) -> Task:
+        asked = self._asked.of(model)
         target = model.default_target if self._target is None else self._target
         question = Question(target, self._options.get("within"), self._options.get("before"))
         question.check(model.labels)
-        Analysis(model.labels, question, self._asked)
+        Analysis(model.labels, question, asked)
         policy, graph = self._given(model)
-        if policy is None and graph is None:
+        if policy is None and graph is None and model.horizon is None:
             require_discount(model.discount, "solving")
-        return _Analyze(model, policy, graph, question, self._asked, self._solving)
+        return _Analyze(model, policy, graph, question, asked, self._solving)
 
     def _given(self, model: Model) -> tuple[AlphaPolicy | None, Controller | None]:
         policy, graph, actions = (self._options.get(name) for name in ("policy", "graph", "actions"))
@@ -84,11 +86,11 @@ class Analysing:
                 raise InputError("actions are a whole policy, so they go with neither a policy nor a graph")
             graph = mdp_controller(model, actions)
         if isinstance(policy, str | os.PathLike):
-            policy = read_policy(policy, model)
+            policy = read_policy(policy, endless(model))
         if isinstance(graph, str | os.PathLike):
             graph = read_controller(graph, model)
         if policy is not None:
-            check_policy(model, policy)
+            check_policy(endless(model), policy)
         if graph is not None:
             check_controller(model, graph)
         return policy, restarted(graph) if graph is not None and self._restart else graph

@@ -13,7 +13,9 @@ import numpy as np
 from policycast.formats.described.parameters import check_settable
 from policycast.formats.files import FilePath
 from policycast.formats.models import ModelFile, bare_matrix_error, holds_bare_matrix
+from policycast.modelling.lives import with_life
 from policycast.studies.sweeps.results import value_text
+from policycast_solvers.arrays import ArrayInput
 from policycast_solvers.errors import InputError, TooLargeError
 from policycast_solvers.model import Model
 
@@ -21,7 +23,7 @@ Source: TypeAlias = FilePath | ModelFile | Model | Callable[..., Model]
 Builder: TypeAlias = Callable[[Mapping[str, Any]], Model]
 
 MAX_POINTS = 100_000
-DISCOUNT = "discount"
+_SETTINGS = ("discount", "horizon", "max_inspections")
 
 
 def checked_axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, tuple[Any, ...]]:
@@ -53,23 +55,33 @@ def model_file(path: FilePath) -> ModelFile:
 
 
 def builder(
-    source: Source, varied: Iterable[str], fixed: Mapping[str, Any], discount: float | None
+    source: Source,
+    varied: Iterable[str],
+    fixed: Mapping[str, Any],
+    discount: float | None,
+    horizon: float | None = None,
+    terminal: ArrayInput | None = None,
+    max_inspections: int | None = None,
 ) -> Builder:
-    """Checks the names once. "discount" is the model's discount, unless the source has such a parameter."""
+    """Checks the names once. One of `_SETTINGS` means the model's own, unless the source has such a parameter."""
+    settings: dict[str, Any] = dict(zip(_SETTINGS, (discount, horizon, max_inspections), strict=True))
     for name in varied:
-        if name in fixed or (name == DISCOUNT and discount is not None):
+        if name in fixed or settings.get(name) is not None:
             raise InputError(f"{name} is both varied and set")
     names = [*fixed, *varied]
     if isinstance(source, str | os.PathLike):
         source = model_file(source)
     if isinstance(source, ModelFile):
-        owns_discount, make = _from_file(source, names)
+        borrowed, make = _from_file(source, names)
     elif isinstance(source, Model):
-        if set(names) != {DISCOUNT}:
-            raise InputError("a built Model has only its discount to vary; give its file, or a function")
-        owns_discount, make = _from_function(lambda: source, names)
+        if not set(names) <= set(_SETTINGS):
+            raise InputError(
+                "a built Model has only its discount, horizon and max_inspections to vary; "
+                "give its file, or a function"
+            )
+        borrowed, make = _from_function(lambda: source, names)
     elif callable(source):
-        owns_discount, make = _from_function(source, names)
+        borrowed, make = _from_function(source, names)
     else:
         raise InputError(
             f"expected a model file or a function that builds a model, not {type(source).__name__}"
@@ -77,8 +89,8 @@ def builder(
 
     def build(point: Mapping[str, Any]) -> Model:
         values = {**fixed, **point}
-        replaced = discount if owns_discount else values.pop(DISCOUNT, discount)
-        return make(replaced, values)
+        now = settings | {name: values.pop(name) for name in borrowed if name in values}
+        return with_life(make(now["discount"], values), now["horizon"], terminal, now["max_inspections"])
 
     return build
 
@@ -86,23 +98,24 @@ def builder(
 _Maker: TypeAlias = Callable[[float | None, dict[str, Any]], Model]
 
 
-def _from_file(file: ModelFile, names: list[str]) -> tuple[bool, _Maker]:
+def _from_file(file: ModelFile, names: list[str]) -> tuple[set[str], _Maker]:
+    """The settings that are no parameter of the file's, and its maker."""
     description = file.description
     if description is None:
-        file.parameters({name: 0 for name in names if name != DISCOUNT})  # refuses any
-        return False, file.model
-    owns_discount = any(parameter.name.text == DISCOUNT for parameter in description.parameters)
+        file.parameters({name: 0 for name in names if name not in _SETTINGS})  # refuses any
+        return set(_SETTINGS), file.model
+    borrowed = set(_SETTINGS) - {parameter.name.text for parameter in description.parameters}
     for name in names:
-        if owns_discount or name != DISCOUNT:
+        if name not in borrowed:
             check_settable(description, name)
-    return owns_discount, file.model
+    return borrowed, file.model
 
 
-def _from_function(function: Callable[..., Model], names: list[str]) -> tuple[bool, _Maker]:
+def _from_function(function: Callable[..., Model], names: list[str]) -> tuple[set[str], _Maker]:
     signature = inspect.signature(function)
-    owns_discount = DISCOUNT in signature.parameters
+    borrowed = set(_SETTINGS) - set(signature.parameters)
     try:
-        signature.bind(**{name: None for name in names if owns_discount or name != DISCOUNT})
+        signature.bind(**{name: None for name in names if name not in borrowed})
     except TypeError as error:
         raise InputError(
             f"the function cannot be called with {', '.join(map(str, names))}: {error}"
@@ -114,4 +127,4 @@ def _from_function(function: Callable[..., Model], names: list[str]) -> tuple[bo
             raise InputError(f"the function must return a Model, but returned {type(model).__name__}")
         return model if discount is None else model.with_discount(discount)
 
-    return owns_discount, make
+    return borrowed, make

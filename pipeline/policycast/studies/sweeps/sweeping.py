@@ -6,6 +6,7 @@ from typing import Any, Literal, Unpack
 
 from policycast.formats.files import FilePath
 from policycast.parallel import Task, open_workers
+from policycast.studies.analysis import ByState
 from policycast.studies.sweeps.measures import Analysing, Options, measuring
 from policycast.studies.sweeps.points import Source, builder, checked_axes, combinations
 from policycast.studies.sweeps.results import Sweep
@@ -25,6 +26,9 @@ def sweep(
     parameters: Mapping[str, Any] | None = None,
     discount: float | None = None,
     start: ArrayInput | None = None,
+    horizon: float | None = None,
+    terminal: ByState | None = None,
+    max_inspections: int | None = None,
     measure: Callable[[Model], object] | None = None,
     cache: FilePath | None = None,
     jobs: int = -1,
@@ -42,11 +46,12 @@ def sweep(
         A model file, or a function that takes the parameters by name and returns a `Model`.
         The function runs in this process, and only its models go to the workers.
     vary
-        The values of each parameter. "discount" varies the discount of any model.
+        The values of each parameter. "discount", "horizon" and "max_inspections" vary those of any model.
     target
         The set whose first passage is timed. By default the model's own, if it has one.
-    parameters, discount, start
-        Replace the model's own at every point.
+    parameters, discount, start, horizon, terminal, max_inspections
+        Replace the model's own at every point. An infinite `horizon` lifts the model's. `terminal` is also
+        paid where `steps` or `until` stops the count.
     measure
         Takes the place of the analysis: a function from a model to a number, or a dict of results.
     cache
@@ -58,8 +63,8 @@ def sweep(
     progress
         Called with the number of points finished and the number in all.
     options
-        Those of `policycast analyze`: `within`, `before`, `policy`, `graph`, `actions`, `horizon`, `until`,
-        `terminal`, `undiscounted`, `moments`, `curve`, `quantiles`, `path`, `after`, `structure` and
+        Those of `policycast analyze`: `within`, `before`, `policy`, `graph`, `actions`, `steps`, `until`,
+        `undiscounted`, `moments`, `curve`, `quantiles`, `path`, `after`, `structure` and
         `matrices`; and `gap`, `time_limit`, `memory_limit` and `threads`, as `solve` takes them.
     """
     began, axes = time.perf_counter(), checked_axes(vary)
@@ -67,12 +72,15 @@ def sweep(
         raise InputError(
             f"measure takes the place of the analysis, so {next(iter(options), 'target')} is unused"
         )
-    analysing = Analysing(target, options, restart=start is not None)
+    analysing = Analysing(target, options, terminal, restart=start is not None)
     task = analysing if measure is None else measuring(measure)
-    build = builder(model, axes, parameters or {}, discount)
+    build = builder(model, axes, parameters or {}, discount, horizon, terminal, max_inspections)
 
     def prepare(point: Mapping[str, Any]) -> Task:
-        return task(build(point) if start is None else build(point).with_start(start))
+        built = build(point)
+        if measure is not None and terminal is not None and built.horizon is None:
+            raise InputError("terminal values need a horizon to be paid at")
+        return task(built if start is None else built.with_start(start))
 
     run = Run(list(combinations(axes)), prepare, None if cache is None else Store(cache), progress)
     stopped: Literal["finished", "interrupted"] = "finished"

@@ -12,7 +12,7 @@ from policycast.validation.certified.enclosures import Encloser, Enclosures
 from policycast.validation.certified.exact import ExactFigures
 from policycast.validation.certified.figures import BoundedFigures
 from policycast.validation.certified.finite import finite_graph
-from policycast.validation.certified.question import FIGURES, Question
+from policycast.validation.certified.question import FIGURES, Question, check_certifiable
 from policycast_solvers.arrays import check_positive
 from policycast_solvers.budget import Budget, Stopped
 from policycast_solvers.controller import Controller
@@ -62,6 +62,7 @@ def certify(
     progress
         Called after each round.
     """
+    check_certifiable(model)
     check_policy(model, policy)
     check_positive(width, "the width")
     check_positive(time_limit, "the time limit")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from policycast_solvers.arrays import as_count
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Target, suggest
-from policycast_solvers.model import Model
+from policycast_solvers.model import Model, check_plain
 from policycast_solvers.solution import Interval
 
 # In the order of work: `within` comes last because only its cost has no bound.
@@ -23,6 +23,10 @@ _NEEDS = {
 FIGURES = tuple(_NEEDS)
 _PASSAGE = ("probability", "mean", "before", "within")
 _ROUNDING = 1e-12
+
+
+def check_certifiable(model: Model) -> None:
+    check_plain(model, "certifying", "its policy is a plan, whose forecasts are exact already (analyze)")
 
 
 @dataclass(frozen=True, eq=False)
