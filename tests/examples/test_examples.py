@@ -32,5 +32,5 @@ def test_examples_are_read_by_name():
     assert read_model("example:tiger", discount=0.5).discount == 0.5
     assert_same_model(read_model("example:component"), component())
     assert read_model("example:component").default_target == "failed"
-    with pytest.raises(InputError, match="the examples are component, pump, station, tiger"):
+    with pytest.raises(InputError, match="the examples are beam, component, deck, "):
         read_model("example:lion")

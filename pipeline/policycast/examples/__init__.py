@@ -4,7 +4,26 @@ from policycast.formats.bundled import example_path
 from policycast.formats.toml_models import read_toml_model
 from policycast_solvers.model import Model
 
-__all__ = ["component", "tiger"]
+__all__ = ["beam", "component", "deck", "tiger"]
+
+
+def beam(
+    inspection_cost: float = 200,
+    replacement_cost: float = 20_000,
+    failure_cost: float = 116_000,
+    specificity: float = 0.9982,
+    sensitivity: float = 0.5355,
+) -> Model:
+    """The corroding beam of Song, Zhang, Shafieezadeh & Xiao, in four layers of age. A step is two years.
+
+    Parameters
+    ----------
+    specificity, sensitivity
+        The probabilities that an intact beam reads as sound, and that a damaged one reads as thin.
+    """
+    costs = {"inspection_cost": inspection_cost, "replacement_cost": replacement_cost}
+    signals = {"specificity": specificity, "sensitivity": sensitivity}
+    return read_toml_model(example_path("beam"), parameters=costs | {"failure_cost": failure_cost} | signals)
 
 
 def component(failure_cost: float = 90, error: float = 0.05) -> Model:
@@ -20,6 +39,19 @@ def component(failure_cost: float = 90, error: float = 0.05) -> Model:
     return read_toml_model(
         example_path("component"), parameters={"failure_cost": failure_cost, "error": error}
     )
+
+
+def deck(periods: int = 7, inspections: int = 1) -> Model:
+    """The bridge deck of Faddoul, Raphael, Soubra & Chateauneuf, with stand-ins for some of its numbers.
+
+    Parameters
+    ----------
+    periods
+        The life, in steps of two years.
+    inspections
+        The most inspections in one step.
+    """
+    return read_toml_model(example_path("deck"), parameters={"periods": periods, "inspections": inspections})
 
 
 def tiger() -> Model:

@@ -1,0 +1,87 @@
+"""Which of a model's actions are the inspections, and what they cost."""
+
+import numpy as np
+from scipy.special import xlogy
+
+from policycast_solvers.arrays import Mask, Sparse
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import Selection
+from policycast_solvers.model import Model
+
+_ROUNDING = 1e-12
+_LEAST_INFORMATION = 1e-12  # in nats
+
+
+def chosen_inspections(model: Model, without: Selection | None) -> Mask:
+    """The actions to value. Enough others must remain to end a step."""
+    if model.fully_observed:
+        raise InputError(
+            "the state of an MDP is always seen, so no information is worth anything; "
+            "give the model observations to value an inspection"
+        )
+    if without is None:
+        chosen = evident_inspections(model)
+    else:
+        chosen = model.actions.select(without, "action", model.labels.action_sets)
+    if not chosen.any():
+        cause = "no action is plainly an inspection" if without is None else "no action was named"
+        raise InputError(f"{cause}; say which to do without (--without), among {_listed(model)}")
+    if (chosen | model.inspections).all():
+        raise InputError("without those actions, none is left to end a step")
+    return chosen
+
+
+def evident_inspections(model: Model) -> Mask:
+    """The model's own inspections, or else the actions that move the state as another does but tell more."""
+    if model.inspections.any() or model.fully_observed:
+        return model.inspections
+    found, telling = np.zeros(len(model.actions), dtype=bool), np.zeros(len(model.actions))
+    for tables in stages(model):
+        pairs = zip(tables.transitions, tables.emissions, strict=True)
+        telling += [_information(sights[np.unique(moves.indices)]) for moves, sights in pairs]
+    for group in _moving_alike(model):
+        found[group] = telling[group] > telling[group].min() + _LEAST_INFORMATION
+    return found
+
+
+def least_price(model: Model, chosen: Mask) -> float:
+    """The least that one of them costs, beyond the cheapest other action that moves the state alike."""
+    kept, prices = ~chosen & ~model.inspections, []
+    for group in _moving_alike(model):
+        twins = [action for action in group if kept[action]]
+        for action in (action for action in group if chosen[action]):
+            for costs in (tables.costs for tables in stages(model)):
+                usual = costs[twins].min(axis=0) if twins and not model.inspections[action] else 0.0
+                prices.append((costs[action] - usual).min())
+    return float(f"{min(prices):.12g}") + 0.0  # a difference of costs carries their rounding
+
+
+def stages(model: Model) -> list[Model]:
+    """Each set of tables that holds during the model's life."""
+    return [model, *(other for step, other in model.changes if model.horizon is None or step < model.horizon)]
+
+
+def _moving_alike(model: Model) -> list[list[int]]:
+    groups: dict[tuple[bytes, ...], list[list[int]]] = {}
+    for action in range(len(model.actions)):
+        moves = [tables.transitions[action] for tables in stages(model)]
+        pattern = tuple(part.astype(np.int64).tobytes() for m in moves for part in (m.indptr, m.indices))
+        rivals = groups.setdefault(pattern, [])
+        for group in rivals:
+            others = (tables.transitions[group[0]] for tables in stages(model))
+            if all(np.allclose(a.data, b.data, _ROUNDING, 0) for a, b in zip(moves, others, strict=True)):
+                group.append(action)
+                break
+        else:
+            rivals.append([action])
+    return [group for rivals in groups.values() for group in rivals]
+
+
+def _information(sights: Sparse) -> float:
+    """The mutual information between the observation and equally likely states."""
+    overall = sights.mean(axis=0)
+    return float(xlogy(sights.data, sights.data).sum() / sights.shape[0] - xlogy(overall, overall).sum())
+
+
+def _listed(model: Model, most: int = 12) -> str:
+    return ", ".join(model.actions[:most]) + ", ..." * (len(model.actions) > most)

@@ -1,0 +1,109 @@
+"""Bounds on optimal costs that tighten on demand, within one budget of time."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from policycast.studies.voi.results import Ending
+from policycast_solvers.jit import compile_seconds
+from policycast_solvers.model import Model
+from policycast_solvers.solution import Interval
+from policycast_solvers.solve import solve
+
+_LEAST_SECONDS = 0.01
+_WORTH_RESTARTING = 1.5  # a solve that ran out of time starts again only with this much more
+_ANY_GAP = 1e300
+_FINEST = 1e-12  # the narrowest gap, relative to the value
+
+
+class Interrupted(Exception):
+    """The solver met Ctrl-C, and its bounds have been kept."""
+
+
+def clock() -> float:
+    return time.perf_counter() - compile_seconds()
+
+
+def share_of(deadline: float, share: float) -> float:
+    """The moment at which this share of the time that remains has passed."""
+    now = clock()
+    return now + share * (deadline - now)
+
+
+@dataclass(eq=False)
+class Optimum:
+    """A model's least expected cost lies from `lower` to `upper`. `cut` is what ended the last solve early."""
+
+    model: Model
+    memory_limit: float | None
+    threads: int
+    lower: float = -math.inf
+    upper: float = math.inf
+    cut: Ending | None = None
+    _seconds: float = field(default=0.0, init=False)
+
+    @property
+    def width(self) -> float:
+        return self.upper - self.lower
+
+    def can_improve(self, deadline: float) -> bool:
+        left = deadline - clock()
+        if self.cut == "time":
+            return left > _WORTH_RESTARTING * self._seconds
+        return self.cut is None and left > 0
+
+    def tighten(self, gap: float, deadline: float) -> None:
+        """Solve afresh, unless the bounds are that close already. The first solve is never left out."""
+        if math.isfinite(self.width):
+            if self.width <= gap or not self.can_improve(deadline):
+                return
+            if gap < _FINEST * max(abs(self.lower), abs(self.upper)):
+                self.cut = "precision"
+                return
+        self._seconds = max(deadline - clock(), _LEAST_SECONDS)
+        solution = solve(
+            self.model,
+            gap=min(gap, _ANY_GAP),
+            time_limit=self._seconds if math.isfinite(self._seconds) else None,
+            memory_limit=self.memory_limit,
+            threads=self.threads,
+        )
+        self.confine(solution.value.lower, solution.value.upper)
+        if solution.stopped == "interrupted":
+            raise Interrupted
+        if solution.stopped != "gap":
+            self.cut = solution.stopped
+        else:
+            self.cut = "precision" if self.width > 2 * gap else None
+
+    def confine(self, lower: float = -math.inf, upper: float = math.inf) -> None:
+        # Bounds that have met can cross by rounding.
+        self.lower, self.upper = sorted((max(self.lower, lower), min(self.upper, upper)))
+
+
+def saving(dearer: Optimum, cheaper: Optimum) -> Interval:
+    """The difference of two optima whose order is known."""
+    return Interval(max(0.0, dearer.lower - cheaper.upper), max(0.0, dearer.upper - cheaper.lower))
+
+
+def narrow(
+    dearer: Optimum, cheaper: Optimum, allowed: Callable[[float, float], float], deadline: float
+) -> None:
+    """Tighten both until the saving is no wider than `allowed(lower, upper)`, or nothing more can be done."""
+    while (found := saving(dearer, cheaper)).width > allowed(found.lower, found.upper):
+        # The saving is not known yet, so aim for what its middle would need, and look again.
+        middle = (found.lower + found.upper) / 2
+        aim = min(0.9 * allowed(middle, found.upper), 0.75 * found.width)
+        wide = [one for one in (dearer, cheaper) if one.width > aim / 2 and one.can_improve(deadline)]
+        if not wide:
+            return
+        widest = max(wide, key=lambda one: one.width)
+        other = cheaper if widest is dearer else dearer
+        ends = share_of(deadline, 1 / len(wide))
+        if not widest.can_improve(ends):
+            widest, other, ends = min(wide, key=lambda one: one.width), widest, deadline
+        before = widest.width
+        widest.tighten(min(max(aim / 2, aim - other.width), 0.9 * before), ends)
+        if widest.width == before and widest.cut is None:
+            return

@@ -1,0 +1,228 @@
+"""The one entry to the value of information."""
+
+import math
+import signal
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import compress, pairwise
+
+from policycast.parallel import spare_threads
+from policycast.studies.voi import variants
+from policycast.studies.voi.inspections import chosen_inspections, least_price
+from policycast.studies.voi.optima import Interrupted, Optimum, clock, narrow, saving, share_of
+from policycast.studies.voi.prices import PriceSearch
+from policycast.studies.voi.results import FIGURES, Ending, InformationValue, Optima
+from policycast_solvers.arrays import Mask, as_count, check_positive
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import Selection, suggest
+from policycast_solvers.model import Model, check_model, require_discount
+from policycast_solvers.solution import Interval
+from policycast_solvers.timing import require_life
+
+_TOLERANCE = 1e-3  # of the value of perfect information
+_NOISE = 1e-7  # of the optimum; the tolerance when perfect information is worth nothing
+_PILOT_WIDTH, _PILOT_SHARE = 0.1, 0.05
+_FLOW_SHARE = 0.75  # of the time, if other figures wait
+
+
+def value_of_information(
+    model: Model,
+    without: Selection | None = None,
+    *,
+    width: float = 0.01,
+    tolerance: float | None = None,
+    figures: Sequence[str] = FIGURES,
+    time_limit: float | None = 60.0,
+    memory_limit: float | None = 2e9,
+    threads: int = 1,
+    progress: Callable[[str], None] | None = None,
+) -> InformationValue:
+    """Bound what a model's inspections are worth, and the price at which they stop paying.
+
+    The intervals hold whenever the work stops. Ctrl-C is a stop too.
+
+    Parameters
+    ----------
+    without
+        The actions to value. By default the model's `inspections`, or else those that move the state as
+        another action does but tell more about it.
+    width
+        Stop once each interval is this narrow, relative to its lower end.
+    tolerance
+        The worth that counts as nothing, in the model's units. It sets the level of `break_even`, and ends
+        the work on a figure near 0. By default a thousandth of `perfect`, to one digit.
+    figures
+        What must reach the width, among "flow", "perfect", "current" and "break_even". The others get
+        the bounds that follow at no further cost.
+    time_limit
+        In seconds, for all the solves together.
+    memory_limit, threads
+        For each solve, as in `solve`.
+    progress
+        Called with the name of each figure as work on it begins.
+    """
+    check_model(model)
+    wanted = checked_effort(width, tolerance, figures, time_limit)
+    check_positive(memory_limit, "the memory limit")
+    optimum = partial(
+        Optimum, memory_limit=memory_limit, threads=spare_threads(as_count(threads, "threads", 1))
+    )
+    chosen = chosen_inspections(model, without)
+    require_life(model)
+    if model.horizon is None:
+        require_discount(model.discount, "an endless life", ", or else a horizon (--horizon)")
+    began = clock()
+    deadline = began + (time_limit or math.inf)
+    valuation = _Valuation(model, chosen, optimum, width, tolerance)
+    try:
+        valuation.work(wanted, deadline, progress or (lambda _: None))
+    except (Interrupted, KeyboardInterrupt) as stop:
+        # A sweep puts in its own handler, so that a point which was cut short is not kept.
+        is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if isinstance(stop, KeyboardInterrupt) and not is_ours:
+            raise
+        return valuation.result("interrupted", clock() - began)
+    return valuation.result(valuation.ending(wanted, deadline), clock() - began)
+
+
+def checked_effort(
+    width: float, tolerance: float | None, figures: Sequence[str], time_limit: float | None
+) -> list[str]:
+    """The figures that are wanted, in the order in which they are worked on."""
+    for name, limit in (("width", width), ("tolerance", tolerance), ("time limit", time_limit)):
+        check_positive(limit, f"the {name}")
+    if width is None or math.inf in (width, tolerance):
+        raise InputError("the width and the tolerance must be finite numbers")
+    names = [figures] if isinstance(figures, str) else list(figures)
+    for name in names:
+        if name not in FIGURES:
+            raise InputError(f"unknown figure {name!r}; {suggest(str(name), FIGURES, 'figure')}")
+    if not names:
+        raise InputError(f"name at least one figure, among {', '.join(FIGURES)}")
+    return [name for name in FIGURES if name in names]
+
+
+class _Valuation:
+    def __init__(
+        self,
+        model: Model,
+        chosen: Mask,
+        optimum: Callable[[Model], Optimum],
+        width: float,
+        tolerance: float | None,
+    ) -> None:
+        self._model, self._chosen, self._optimum, self._width = model, chosen, optimum, width
+        self._given_tolerance, self._tolerance = tolerance, tolerance or 0.0
+        self._price = least_price(model, chosen)
+        self._seen = optimum(variants.state_seen(model))
+        self._usual = optimum(variants.surcharged(model, chosen, 0.0))
+        self._never = optimum(variants.never_inspecting(model, chosen))
+        self._not_now = optimum(variants.not_inspecting_now(model, chosen))
+        instant, step_ends = model.inspections, bool((chosen & ~model.inspections).any())
+        in_a_step = model.max_inspections * bool((chosen & instant).any()) + step_ends
+        in_a_life = in_a_step * variants.discounted_steps(model)
+        self._always = self._search(self._never, variants.surcharged, Interval(0, in_a_life))
+        # Step 0 inspects for certain or not at all, unless another inspection's result can decide it.
+        surely = not (instant & ~chosen).any()
+        self._now = self._search(self._not_now, variants.surcharged_now, Interval(int(surely), in_a_step))
+
+    def work(self, wanted: list[str], deadline: float, announce: Callable[[str], None]) -> None:
+        announce(wanted[0])
+        self._pilot(deadline)
+        for position, name in enumerate(wanted):
+            announce(name)
+            waiting = len(wanted) - position - 1
+            ends = share_of(deadline, _FLOW_SHARE if name == "flow" and waiting else 1 / (waiting + 1))
+            self._narrow(name, ends)
+        for name in wanted[:-1]:  # with any time that later figures did not need
+            self._narrow(name, deadline)
+
+    def ending(self, wanted: list[str], deadline: float) -> Ending:
+        found = self.result("width", 0.0)
+        names = [*wanted, "current_break_even"] if "current" in wanted else wanted
+        intervals = {name: getattr(found, name) for name in names}
+        if all(one.width <= self._allowed(name, one.lower, one.upper) for name, one in intervals.items()):
+            return "width"
+        optima = (self._seen, self._never, self._not_now, *self._always.probes.values())
+        cuts = {one.cut for one in (*optima, *self._now.probes.values())}
+        if "memory" in cuts:
+            return "memory"
+        return "time" if "time" in cuts or clock() >= deadline else "precision"
+
+    def result(self, stopped: Ending, seconds: float) -> InformationValue:
+        self._share_bounds()
+        optima = (self._usual, self._not_now, self._never, self._seen)
+        return InformationValue(
+            flow=saving(self._never, self._usual),
+            current=self._current(),
+            perfect=saving(self._never, self._seen),
+            break_even=self._always.found,
+            current_break_even=self._now.found,
+            price=self._price,
+            tolerance=self._tolerance,
+            without=tuple(compress(self._model.actions, self._chosen)),
+            optima=Optima(*(Interval.from_costs(one.lower, one.upper, self._model.sign) for one in optima)),
+            values=self._model.values,
+            stopped=stopped,
+            seconds=seconds,
+        )
+
+    def _search(
+        self, baseline: Optimum, variant: Callable[[Model, Mask, float], Model], uses: Interval
+    ) -> PriceSearch:
+        def at(price: float) -> Optimum:
+            return self._optimum(variant(self._model, self._chosen, price - self._price))
+
+        return PriceSearch(baseline, at, 0.0, min(0.0, self._price), uses, {self._price: self._usual})
+
+    def _pilot(self, deadline: float) -> None:
+        """Rough bounds on everything, which give the scale. Easy models are done before hard ones begin."""
+        for one in (self._seen, self._never, self._usual):
+            one.tighten(math.inf, share_of(deadline, 1 / 3))
+        self._share_bounds()
+
+        def noise() -> float:
+            return _NOISE * (min(abs(self._seen.lower), abs(self._never.upper)) or 1.0)
+
+        def rough(lower: float, _: float) -> float:
+            return max(_PILOT_WIDTH * lower, noise())
+
+        narrow(self._never, self._seen, rough, share_of(deadline, _PILOT_SHARE))
+        most = saving(self._never, self._seen).upper
+        self._tolerance = self._given_tolerance or float(f"{max(_TOLERANCE * most, noise()):.0e}")
+        self._always.level = self._tolerance
+        self._now.level = 0.0 if self._now.uses.lower else self._tolerance
+        narrow(self._never, self._usual, partial(self._allowed, "flow"), share_of(deadline, _PILOT_SHARE))
+
+    def _narrow(self, name: str, deadline: float) -> None:
+        self._share_bounds()
+        allowed = partial(self._allowed, name)
+        if name == "break_even":
+            self._always.narrow(allowed, 4 * self._tolerance, deadline)
+        elif name == "current":
+            self._now.narrow(allowed, self._tolerance / 2, share_of(deadline, 2 / 3))
+            if (found := self._current()).width > allowed(found.lower, found.upper):
+                narrow(self._not_now, self._usual, allowed, deadline)
+        else:
+            narrow(self._never, self._usual if name == "flow" else self._seen, allowed, deadline)
+
+    def _allowed(self, name: str, lower: float, upper: float) -> float:
+        """How wide a figure may stay."""
+        if name in ("flow", "perfect") and upper > self._tolerance:
+            return self._width * lower
+        return max(self._width * abs(lower), self._tolerance)
+
+    def _current(self) -> Interval:
+        """A price above the one that breaks even proves it to be exactly 0."""
+        found, now = saving(self._not_now, self._usual), self._now
+        most = now.level + now.uses.upper * max(0.0, now.found.upper - self._price)
+        least = now.uses.lower * max(0.0, now.found.lower - self._price)
+        return Interval(*sorted((max(found.lower, least), min(found.upper, most))))
+
+    def _share_bounds(self) -> None:
+        """Each of these has all the choices of the next."""
+        order = (self._seen, self._usual, self._not_now, self._never)
+        for freer, other in pairwise(order):
+            other.confine(lower=freer.lower)
+        for other, freer in pairwise(reversed(order)):
+            freer.confine(upper=other.upper)

@@ -1,0 +1,101 @@
+"""The models whose optima are compared. They are in costs, and keep all that an expected total depends on."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from policycast.studies.voi.inspections import stages
+from policycast_solvers.arrays import Floats, Mask
+from policycast_solvers.model import Model
+
+
+def never_inspecting(model: Model, chosen: Mask) -> Model:
+    kept = np.flatnonzero(~chosen)
+
+    def tables(stage: Model) -> dict[str, Any]:
+        return {
+            "transitions": [stage.transitions[action] for action in kept],
+            "emissions": [stage.emissions[action] for action in kept],
+            "costs": stage.costs[kept],
+            "inspections": np.flatnonzero(model.inspections[kept]).tolist(),
+        }
+
+    return _derived(model, tables)
+
+
+def state_seen(model: Model) -> Model:
+    """The MDP. It keeps every action that takes time, so that no way of inspecting can beat it."""
+    kept = np.flatnonzero(~model.inspections)
+
+    def tables(stage: Model) -> dict[str, Any]:
+        # An inspection that takes no time is now made only if it earns something.
+        earned = model.max_inspections * stage.costs[model.inspections].min(axis=0, initial=0.0)
+        moves = [stage.transitions[action] for action in kept]
+        return {"transitions": moves, "costs": stage.costs[kept] + earned}
+
+    return _derived(model, tables)
+
+
+def surcharged(model: Model, chosen: Mask, extra: float) -> Model:
+    """Each chosen action costs `extra` more."""
+    return _derived(model, lambda stage: _tables(model, stage, chosen * extra))
+
+
+def surcharged_now(model: Model, chosen: Mask, extra: float) -> Model:
+    """Each chosen action costs `extra` more in step 0."""
+    if model.horizon is not None:
+        later = surcharged(model, chosen, 0.0)
+        changes = {1: later.with_changes({}), **dict(later.changes)} if model.horizon > 1 else {}
+        return surcharged(model.with_changes({}), chosen, extra).with_changes(changes)
+    # An endless model cannot change by step, so step 0 takes place in copies of the states that start it.
+    first, size = np.flatnonzero(model.start), len(model.states)
+    rows = np.concatenate([np.arange(size), first])
+    unentered = sparse.csr_array((len(rows), len(first)))
+    return Model(
+        [
+            sparse.eye_array(len(rows)) if instant else sparse.hstack([moves[rows], unentered])
+            for moves, instant in zip(model.transitions, model.inspections, strict=True)
+        ],
+        [sights[rows] for sights in model.emissions],
+        costs=np.hstack([model.costs, model.costs[:, first] + extra * chosen[:, None]]),
+        discount=model.discount,
+        start=np.concatenate([np.zeros(size), model.start[first]]),
+        inspections=np.flatnonzero(model.inspections).tolist(),
+        max_inspections=model.max_inspections,
+    )
+
+
+def not_inspecting_now(model: Model, chosen: Mask) -> Model:
+    """Step 0 is deterred by a surcharge beyond the difference between any two expected totals."""
+    costs = np.concatenate([[0.0], *(stage.costs.ravel() for stage in stages(model))])
+    actions = (model.max_inspections + 1) * discounted_steps(model)
+    return surcharged_now(model, chosen, float(np.ptp(costs) * actions + np.ptp(model.terminal_costs)))
+
+
+def discounted_steps(model: Model) -> float:
+    """No less than the sum of the discount's powers over the life."""
+    return min(model.horizon or np.inf, 1 / (1 - model.discount) if model.discount < 1 else np.inf)
+
+
+def _tables(model: Model, stage: Model, extra: Floats) -> dict[str, Any]:
+    return {
+        "transitions": stage.transitions,
+        "emissions": stage.emissions,
+        "costs": stage.costs + extra[:, None],
+        "inspections": np.flatnonzero(model.inspections).tolist(),
+    }
+
+
+def _derived(model: Model, tables: Callable[[Model], dict[str, Any]]) -> Model:
+    """The same life, start and discount, with `tables` of each stage in place of the stage's own."""
+    shared: dict[str, Any] = {"discount": model.discount, "max_inspections": model.max_inspections}
+    return Model(
+        **tables(model),
+        **shared,
+        start=model.start,
+        horizon=model.horizon,
+        terminal=model.terminal_costs,
+        changes={step: Model(**tables(stage), **shared) for step, stage in model.changes},
+    )
