@@ -30,6 +30,7 @@ from policycast.cli.options import (
 )
 from policycast.cli.run import run
 from policycast.cli.sweep import sweep
+from policycast.cli.voi import voi
 
 app = typer.Typer(
     add_completion=False,
@@ -244,4 +245,5 @@ def rules(
 app.command()(compress)
 app.command()(limit)
 app.command()(sweep)
+app.command()(voi)
 app.command()(draw)

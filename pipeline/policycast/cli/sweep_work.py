@@ -1,7 +1,8 @@
 """What `sweep` does."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain as joined
 from pathlib import Path
@@ -35,12 +36,21 @@ from policycast_solvers.errors import InputError
 from policycast_solvers.model import Model
 
 _CACHE = Path(".policycast-cache")
-_PICTURES = (".png", ".svg", ".pdf")
+PICTURES = (".png", ".svg", ".pdf")
 _HEADLINES = ("value.mean", "value.std", "passage.mean", "passage.std", "passage.within", "passage.before")
 _LIFE_HEADLINES = (*_HEADLINES[:2], "passage.probability", "passage.mean_if_reached", *_HEADLINES[4:])
 _MOST_ROWS = 200
 _DOTS_PER_INCH = 200
 _FAILED, _INTERRUPTED = 1, 130
+
+
+@dataclass(frozen=True)
+class View:
+    """How a sweep shows: its table's columns, a point's cells, and what draws it from a model and axes."""
+
+    shown: list[str]
+    cells: Callable[[SweepPoint], list[str]]
+    draw: Callable[[Model, Any], object]
 
 
 @announcing_compilation()
@@ -57,15 +67,27 @@ def run(
 ) -> None:
     if totalling.costs is not None:
         raise InputError("--costs is for a bare matrix; a model has its own")
-    axes, settings = parsing.axes(sweeping.vary, MAX_POINTS), parsing.settings(source.settings)
     options: dict[str, Any] = vars(asking) | vars(asked(totalling, extras, source.terminal))
-    options |= {"horizon": parsing.horizon(source.horizon), "max_inspections": source.max_inspections}
     options |= solver_options(solving)
     options |= {"policy": given.policy, "graph": given.graph, "actions": given_actions(given)}
+    carry_out(source, sweeping, options, files, as_json, partial(_view, sweeping.show))
+
+
+def carry_out(
+    source: Source,
+    sweeping: Sweeping,
+    options: dict[str, Any],
+    files: list[str],
+    as_json: bool,
+    viewed: Callable[[Sweep], View],
+) -> None:
+    """Sweep with these further arguments of `sweep`, and write the results."""
+    axes, settings = parsing.axes(sweeping.vary, MAX_POINTS), parsing.settings(source.settings)
+    options |= {"horizon": parsing.horizon(source.horizon), "max_inspections": source.max_inspections}
     file = model_file(source.model)
-    kinds = {output: known_suffix(output, (".json", ".csv", *_PICTURES), "results") for output in files}
+    kinds = {output: known_suffix(output, (".json", ".csv", *PICTURES), "results") for output in files}
     for output in files:
-        check_output(output, (*map(str, file.files), given.policy, given.graph))
+        check_output(output, (*map(str, file.files), options.get("policy"), options.get("graph")))
     build = builder(file, axes, settings, source.discount)
     if source.start is not None:
         options["start"] = parsing.belief(source.start, _sample(build, axes).states)
@@ -81,20 +103,20 @@ def run(
             progress=lambda done, total: update(completed=done, total=total),
             **options,
         )
-    document, shown = _document(found), _shown(found, sweeping.show)
+    document, view = _document(found), viewed(found)
     for output, kind in kinds.items():
         if kind == ".json":
             write_json(document, output)
         elif kind == ".csv":
             found.write_csv(output)
-    pictures = {output: kind for output, kind in kinds.items() if kind in _PICTURES}
+    pictures = {output: kind for output, kind in kinds.items() if kind in PICTURES}
     try:
         if pictures:
-            _draw(found, shown, _sample(build, axes), pictures, usual=sweeping.show is None)
+            save_pictures(partial(view.draw, _sample(build, axes)), pictures)
     except InputError as error:
         say(f"warning: no picture was drawn: {error}")
         files = [output for output in files if output not in pictures]
-    emit(document, joined(_tables(found, shown), tables.wrote(files)), as_json)
+    emit(document, joined(_tables(found, view), tables.wrote(files)), as_json)
     if found.stopped == "interrupted":
         say("interrupted" if sweeping.no_cache else "interrupted; the same command resumes the sweep")
         raise typer.Exit(_INTERRUPTED)
@@ -154,15 +176,20 @@ def _shown(found: Sweep, wanted: str | None) -> list[str]:
     return names or [name for name in (_LIFE_HEADLINES if finite else _HEADLINES) if name in found.names]
 
 
-def _tables(found: Sweep, shown: list[str]) -> Iterator[RenderableType]:
+def _view(wanted: str | None, found: Sweep) -> View:
+    shown = _shown(found, wanted)
+    draw = partial(_draw, found, shown, wanted is None)
+    return View(shown, lambda point: [number(point.figures.get(name)) for name in shown], draw)
+
+
+def _tables(found: Sweep, view: View) -> Iterator[RenderableType]:
     points, reused = found.points, sum(point.reused for point in found.points)
     saved = f", {reused:,} of them saved earlier" if reused else ""
     yield title(f"Sweep: {counted(len(points), 'point')} in {found.seconds:.1f} s{saved}")
     rows = (
-        [*map(value_text, point.parameters.values()), *(number(point.figures.get(name)) for name in shown)]
-        for point in points[:_MOST_ROWS]
+        [*map(value_text, point.parameters.values()), *view.cells(point)] for point in points[:_MOST_ROWS]
     )
-    yield table([*found.varied, *shown], rows, words=0)
+    yield table([*found.varied, *view.shown], rows, words=0)
     if len(points) > _MOST_ROWS:
         yield note(f"{len(points) - _MOST_ROWS:,} more points are in the JSON and the CSV.")
     if found.failed:
@@ -174,15 +201,21 @@ def _tables(found: Sweep, shown: list[str]) -> Iterator[RenderableType]:
             yield note(f"{first}{f' and {len(others):,} more' if others else ''}: {reason}")
 
 
-def _draw(found: Sweep, shown: list[str], model: Model, pictures: dict[str, str], usual: bool) -> None:
+def _draw(found: Sweep, shown: list[str], usual: bool, model: Model, ax: Any) -> None:
     from policycast.report.plots.sweep_lines import sweep_curves
-    from policycast.report.style import new_axes, saving
 
     if not shown:
         raise InputError("no point has a figure to draw")
-    ax = new_axes()
     name = "passage.mean" if usual and "passage.mean" in shown else shown[0]
     sweep_curves(found, name, model=model, ax=ax)
+
+
+def save_pictures(draw: Callable[[Any], object], pictures: dict[str, str]) -> None:
+    """`pictures` maps each file to its extension."""
+    from policycast.report.style import new_axes, saving
+
+    ax = new_axes()
+    draw(ax)
     for output, kind in pictures.items():
         with saving(), atomic_write_bytes(output) as stream:
             ax.figure.figure.savefig(stream, format=kind[1:], dpi=_DOTS_PER_INCH)

@@ -15,6 +15,7 @@ from policycast.studies.analysis import Analysis, Asked, ByState, Document
 from policycast.studies.stages import Stages, restarted
 from policycast.studies.summary import Question
 from policycast.studies.sweeps.store import plain
+from policycast.studies.voi.results import InformationValue, early_stop
 from policycast_solvers.arrays import as_count, check_positive
 from policycast_solvers.controller import Controller, check_controller
 from policycast_solvers.errors import InputError, PolicycastWarning
@@ -129,4 +130,8 @@ def _measured(measure: Callable[[Model], object], model: Model) -> object:
     found = measure(model)
     if found is None:
         raise InputError("measure returned nothing")
+    if isinstance(found, InformationValue):
+        if found.stopped != "width":
+            warnings.warn(f"the valuing {early_stop(found.stopped)}", PolicycastWarning, stacklevel=1)
+        found = found.as_dict()
     return plain(found if isinstance(found, Mapping) else {"result": found})

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from policycast.studies.voi.results import Ending
+from policycast_solvers.errors import PrecisionError
 from policycast_solvers.jit import compile_seconds
 from policycast_solvers.model import Model
 from policycast_solvers.solution import Interval
@@ -14,6 +15,7 @@ from policycast_solvers.solve import solve
 _LEAST_SECONDS = 0.01
 _WORTH_RESTARTING = 1.5  # a solve that ran out of time starts again only with this much more
 _ANY_GAP = 1e300
+_ROUNDING = 1e-8
 _FINEST = 1e-12  # the narrowest gap, relative to the value
 
 
@@ -78,8 +80,11 @@ class Optimum:
             self.cut = "precision" if self.width > 2 * gap else None
 
     def confine(self, lower: float = -math.inf, upper: float = math.inf) -> None:
-        # Bounds that have met can cross by rounding.
-        self.lower, self.upper = sorted((max(self.lower, lower), min(self.upper, upper)))
+        lower, upper = max(self.lower, lower), min(self.upper, upper)
+        # Bounds that have met can cross, but only by rounding.
+        if lower - upper > _ROUNDING * max(abs(lower), abs(upper), abs(self.model.costs).max()):
+            raise PrecisionError(f"bounds on one optimum disagree: at least {lower:.9g}, at most {upper:.9g}")
+        self.lower, self.upper = sorted((lower, upper))
 
 
 def saving(dearer: Optimum, cheaper: Optimum) -> Interval:

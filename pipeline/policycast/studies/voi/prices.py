@@ -13,6 +13,7 @@ from policycast.studies.voi.optima import Optimum, clock, saving, share_of
 from policycast_solvers.solution import Interval
 
 _MOST_PROBES = 60
+_MOST_FAILURES = 4  # probes that were cut short and told little; each had less time than the last
 _PROBE_SHARE = 1 / 3  # of the time that remains
 _PROGRESS = 0.75  # a probe that leaves more of the bracket than this was too coarse
 
@@ -59,6 +60,7 @@ class PriceSearch:
 
     def narrow(self, allowed: Callable[[float, float], float], gap: float, deadline: float) -> None:
         """Solve at ever closer prices, from this gap down."""
+        failures = 0
         for _ in range(_MOST_PROBES):
             before = self.found
             if before.width <= allowed(before.lower, before.upper) or clock() >= deadline:
@@ -71,8 +73,12 @@ class PriceSearch:
             probe.tighten(gap, share_of(deadline, _PROBE_SHARE))
             after = self.found
             is_rising = math.isinf(after.upper) and after.lower >= price
-            if not is_rising and not after.width < _PROGRESS * before.width:
+            if is_rising or after.width < _PROGRESS * before.width:
+                continue
+            if not (probe.cut or self.baseline.cut):
                 gap /= 3
+            elif (failures := failures + 1) == _MOST_FAILURES:
+                return
 
     def _savings(self) -> dict[float, Interval]:
         return {price: saving(self.baseline, probe) for price, probe in self.probes.items()}

@@ -1,0 +1,88 @@
+"""What inspecting is worth: the intervals of one model, and of a sweep."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from policycast.report.plots.lettering import brief, check_type, number_axis
+from policycast.report.plots.sweep_lines import sweep_curves
+from policycast.report.style import INK, SMALL_SIZE, axes_or_new, finish
+from policycast.studies.sweeps import Sweep
+from policycast.studies.voi import InformationValue
+from policycast.studies.voi.results import INTERVALS
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import suggest
+
+_SURE, _POSSIBLE = "#332288", "#c2bddb"
+_BARS = ("current", "flow", "perfect")
+_SIZE = (6.0, 2.2)
+_ROOM = 1.5  # for the figures beside the longest bar
+
+
+def information_value(result: InformationValue, *, ax: Axes | None = None) -> Axes:
+    """A bar for inspecting now, in any step, and for perfect information. It is pale between the bounds."""
+    check_type(result, InformationValue, "value_of_information")
+    return draw_worth(result.as_dict(), ax)
+
+
+def draw_worth(results: Mapping[str, Any], ax: Axes | None = None) -> Axes:
+    """The same from the results as JSON holds them."""
+    ax = axes_or_new(ax, _SIZE)
+    lower, upper = (np.array([results[name][end] for name in _BARS]) for end in ("lower", "upper"))
+    longest = max(upper[np.isfinite(upper)].max(initial=0), lower.max()) or 1.0
+    ends, rows = np.minimum(upper, longest), np.arange(len(_BARS))
+    ax.barh(rows, ends, 0.6, color=_POSSIBLE)
+    ax.barh(rows, lower, 0.6, color=_SURE)
+    for row, least, most, end in zip(rows, lower, upper, ends, strict=True):
+        text = " to ".join(dict.fromkeys(map(brief, (least, most))))
+        look: dict[str, Any] = {"va": "center", "color": INK, "fontsize": SMALL_SIZE}
+        ax.annotate(text, (end, row), (4, 0), textcoords="offset points", **look)
+    ax.set_yticks(rows, [INTERVALS[name].replace(" ", "\n", 1) for name in _BARS])
+    ax.set(xlim=(0, _ROOM * longest), ylim=(len(rows) - 0.5, -0.5), xlabel=_gain(results["values"]))
+    number_axis(ax.xaxis, 4)
+    return finish(ax)
+
+
+def information_curves(
+    sweep: Sweep,
+    figure: str = "flow",
+    *,
+    along: str | None = None,
+    where: Mapping[str, object] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """An interval against one parameter of a sweep that measured `value_of_information`.
+
+    The line joins the lower bounds, and a bar rises from each to its upper bound.
+    `along` and `where` are as in `sweep_curves`.
+    """
+    if figure not in INTERVALS:
+        raise InputError(f"unknown figure {figure!r}; {suggest(str(figure), list(INTERVALS), 'figure')}")
+    ax = axes_or_new(ax)
+    # The upper bounds are drawn first only to learn their places, in the same layout and order.
+    earlier = len(ax.lines)
+    sweep_curves(sweep, f"{figure}.upper", along=along, where=where, ax=ax)
+    tops = list(ax.lines)[earlier:]
+    for line in tops:
+        line.remove()
+    sweep_curves(sweep, f"{figure}.lower", along=along, where=where, ax=ax)
+    ax.set_yscale("linear")
+    number_axis(ax.yaxis)
+    bottoms = [line for line in list(ax.lines)[earlier:] if line.get_gid() is None]
+    for top, bottom in zip((line for line in tops if line.get_gid() is None), bottoms, strict=True):
+        places, heights, colour = top.get_xdata(), top.get_ydata(), bottom.get_color()
+        ax.vlines(places, bottom.get_ydata(), heights, colour, linewidth=1)
+        ax.plot(places, heights, linestyle="", marker="_", markersize=7, color=colour)
+    for mark in (line for line in tops if line.get_gid() == "Infinite"):
+        ax.add_artist(mark)
+    ax.autoscale_view()
+    ax.set_ylim(bottom=min(ax.get_ylim()[0], 0))
+    values = next((point.results["values"] for point in sweep.points if point.results), "cost")
+    ax.set_ylabel(INTERVALS[figure] + ("" if "break_even" in figure else f": {_gain(values).lower()}"))
+    return finish(ax)
+
+
+def _gain(values: str) -> str:
+    return "Cost saved" if values == "cost" else "Reward gained"
