@@ -15,6 +15,8 @@ EXPERIMENTS = experiments/published_*.py experiments/compare_rules.py experiment
 STAGES = $(RESULTS)/stages
 # Not a .pg file, which cannot start in a node that depends on the state, as an MDP's graph does.
 GRAPH = $(STAGES)/graph.toml
+# For a finite life, or inspections within a step, the solver's plan is the graph and the policy alike.
+SOLUTION = $(if $(PLANNED),$(GRAPH),$(STAGES)/solution.policy)
 
 # Recipes read these from the environment, so spaces and quotes in them are safe.
 export MODEL TARGET SARSOP
@@ -35,32 +37,51 @@ $(INSTALLED): pyproject.toml
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@
 
+# Unless WITHIN is given, `run` chooses it to suit the model's life.
+run: WITHIN =
 run: $(INSTALLED) ## Solve, forecast and validate MODEL (the bundled component) into results/
 	$(BIN)/policycast run $(SOURCE) $(QUESTION) $(SOLVE_OPTIONS) -o $(RESULTS)
 
-solve: $(STAGES)/solution.policy ## Stage 1: solve MODEL=path
-graph: $(GRAPH) ## Stage 2: build the policy graph
-analyze: $(STAGES)/forecast.json ## Stage 3: forecast cost and the passage to TARGET=name
-validate: $(STAGES)/validation.json ## Stage 4: check the forecast against a grid and simulation
+solve: ## Stage 1: solve MODEL=path
+graph: ## Stage 2: build the policy graph
+analyze: ## Stage 3: forecast cost and the passage to TARGET=name
+validate: ## Stage 4: check the forecast against a grid and simulation
 
-$(STAGES)/solution.policy: $(STAGES)/.model | $(INSTALLED)
+# The model decides which files the stages pass on, so they run in a second make, once it has been read.
+solve graph analyze validate: $(STAGES)/.info
+	@$(MAKE) --no-print-directory PLANNED=$$(grep -q '"needs_plan": *true' $< && echo yes) stage-$@
+
+.NOTPARALLEL:
+.PHONY: stage-solve stage-graph stage-analyze stage-validate
+stage-solve: $(SOLUTION)
+stage-graph: $(GRAPH)
+stage-analyze: $(STAGES)/forecast.json
+stage-validate: $(STAGES)/validation.json
+
+$(STAGES)/.info: $(STAGES)/.model
+	@$(BIN)/policycast info $(SOURCE) --json > $@.new && mv $@.new $@
+
+$(SOLUTION): $(STAGES)/.model | $(INSTALLED)
 	$(BIN)/policycast solve $(SOURCE) $(SOLVE_OPTIONS) -o $@
 
-$(GRAPH): $(STAGES)/solution.policy
+ifndef PLANNED
+$(GRAPH): $(SOLUTION)
 	$(BIN)/policycast graph $(SOURCE) --policy $< -o $@
+endif
 
 $(STAGES)/forecast.json: $(GRAPH) $(STAGES)/.question
 	$(BIN)/policycast analyze $(SOURCE) --graph $< $(QUESTION) -o $@
 
 $(STAGES)/validation.json: $(STAGES)/forecast.json
-	$(BIN)/policycast compare $(SOURCE) --policy $(STAGES)/solution.policy $(QUESTION) -o $@
+	$(BIN)/policycast compare $(SOURCE) $(if $(PLANNED),--graph,--policy) $(SOLUTION) $(QUESTION) -o $@
 
 # These two files change only when their inputs do, which reruns just the stages that depend on them.
 remember = mkdir -p $(@D) && { $(1); } > $@.new && { cmp -s $@.new $@ && rm $@.new || mv $@.new $@; }
 
 # A model can rest on other files, such as CSV tables. Only the solver sees SOLVE_OPTIONS.
 $(STAGES)/.model: FORCE | $(INSTALLED)
-	$(if $(filter --set% --discount% --start%,$(SOLVE_OPTIONS)),$(error give --set, --discount and --start in MODEL_OPTIONS))
+	$(if $(filter --set% --discount% --start% --horizon% --terminal% --max-inspections%,$(SOLVE_OPTIONS)),\
+		$(error give options of the model, such as --set and --horizon, in MODEL_OPTIONS))
 	@$(call remember,echo $(SOURCE) $(SOLVE_OPTIONS); $(BIN)/python -m policycast.cli.fingerprint "$$MODEL")
 
 $(STAGES)/.question: FORCE

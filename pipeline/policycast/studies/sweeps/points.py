@@ -63,7 +63,7 @@ def builder(
     terminal: ArrayInput | None = None,
     max_inspections: int | None = None,
 ) -> Builder:
-    """Checks the names once. One of `_SETTINGS` means the model's own, unless the source has such a parameter."""
+    """Checks the names once. Those in `_SETTINGS` are the model's, unless the source has such a parameter."""
     settings: dict[str, Any] = dict(zip(_SETTINGS, (discount, horizon, max_inspections), strict=True))
     for name in varied:
         if name in fixed or settings.get(name) is not None:
