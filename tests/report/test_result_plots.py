@@ -133,7 +133,7 @@ def test_bounds_follow_the_history_and_loose_ones_lie_off_the_scale():
     assert line(ax, "Lower bound").tolist() == [[0.1, -1e6], [0.2, -70], [0.4, -51]]
     assert line(ax, "Upper bound")[:, 1].tolist() == [0, -30, -50]
     assert -120 < ax.get_ylim()[0] < -70
-    assert ax.get_ylabel() == "Expected discounted reward"
+    assert ax.get_ylabel() == "Expected total reward"
     alone = drawn(solver_bounds, MODEL, replace(solution(), history=()))
     assert line(alone, "Upper bound").tolist() == [[0.4, -50]]
 

@@ -22,7 +22,7 @@ def draw(
     solving: Solving,
     file: Annotated[str, output("FILE", "The picture (.svg, .png or .pdf), or its text (.dot).")],
     kind: Annotated[
-        Kind | None, Option(help="By default policy, or transitions for an MDP or a bare matrix.")
+        Kind | None, Option(help="By default policy, or transitions for an endless MDP or a matrix.")
     ] = None,
     max_nodes: Annotated[
         int | None,

@@ -49,7 +49,8 @@ def run(
         pipeline = Pipeline(source, given, solving)
         check_output(file, pipeline.inputs)
         chain, stages = pipeline.evaluate(), pipeline.stages
-    kind = kind or (Kind.transitions if chain.model is None or chain.model.fully_observed else Kind.policy)
+    by_state = chain.model is None or (chain.model.fully_observed and not chain.model.needs_plan)
+    kind = kind or (Kind.transitions if by_state else Kind.policy)
     with working("Drawing"):
         diagram = chain_diagram(chain, kind.value, max_nodes)
         _write(diagram, file, suffix)

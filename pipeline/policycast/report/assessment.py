@@ -20,7 +20,7 @@ def assess(results: _Document) -> _Document:
     return {
         "optimality": _optimality(results),
         "certified": _certified(results),
-        "simulation": _simulation(results["compare"]["methods"]),
+        "simulation": _simulation(results["compare"]["methods"], results["compare"].get("horizon")),
     }
 
 
@@ -63,13 +63,15 @@ def _certified(results: _Document) -> _Document:
     return {"verdict": verdict, "wide": wide, "apart": apart}
 
 
-def _simulation(methods: _Document) -> _Document:
+def _simulation(methods: _Document, horizon: int | None) -> _Document:
     runs = methods["monte_carlo"]
     if "skipped" in runs:
         return {"verdict": "open", "vague": [], "apart": []}
     vague, apart = [], []
     estimates, errors = _flat(runs), _flat(runs, "_se")
     for name, exact in _flat(methods["orm"]).items():
+        if name == "mean" and horizon is not None:  # a life can end first, so it is seldom finite
+            continue
         estimate, error = estimates.get(name), errors.get(name)
         if estimate is None or error is None or not math.isfinite(error):
             vague.append(name)

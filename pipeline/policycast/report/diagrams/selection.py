@@ -6,12 +6,20 @@ import numpy as np
 
 from policycast.chains import Chain
 from policycast.report.diagrams.diagram import Diagram, Edge, Node
-from policycast.report.diagrams.views import VIEWS, View
-from policycast.report.diagrams.visits import count_visits
+from policycast.report.diagrams.plan_view import PlanView
+from policycast.report.diagrams.views import ClassView, JointView, PolicyView, TransitionView, View
 from policycast.report.diagrams.wording import chance
 from policycast_solvers.arrays import Ints, Mask, as_count
+from policycast_solvers.chain import check_chain
 from policycast_solvers.errors import InputError
 from policycast_solvers.linear import distances
+
+VIEWS: dict[str, type[View]] = {
+    "policy": PolicyView,
+    "transitions": TransitionView,
+    "joint": JointView,
+    "classes": ClassView,
+}
 
 _READABLE_NODES = 16
 _READABLE_ARROWS = 48  # between different nodes
@@ -24,22 +32,19 @@ def chain_diagram(chain: Chain, kind: str, max_nodes: int | None = None) -> Diag
     if not isinstance(kind, str) or kind not in VIEWS:
         raise InputError(f"the kind of graph must be one of {', '.join(VIEWS)}, but is {kind!r}")
     most = _READABLE_NODES if max_nodes is None else as_count(max_nodes, "max_nodes", 1)
-    view = VIEWS[kind](chain)
+    check_chain(chain)
+    view = PlanView(chain) if kind == "policy" and chain.plan_steps is not None else VIEWS[kind](chain)
     count = len(view.keys)
     if count <= most:
         whole = _diagram(view, np.arange(count))
         if max_nodes is not None or _arrows(whole) <= _READABLE_ARROWS:
             return whole
-    visits = count_visits(chain, view.structure, view.node_of)
     size = min(_EXCERPT_NODES, count - 2) if max_nodes is None else most
-    part = _diagram(view, visits.ranking[:size])
+    part = _diagram(view, view.ranking[:size])
     while max_nodes is None and _arrows(part) > _EXCERPT_ARROWS:
         size -= 1
-        part = _diagram(view, visits.ranking[:size])
-    note = (
-        f"Showing {size:,} of {count:,} {view.plural}: {visits.choice}. "
-        f"{visits.coverage(visits.ranking[:size])}"
-    )
+        part = _diagram(view, view.ranking[:size])
+    note = f"Showing {size:,} of {count:,} {view.plural}: {view.choice(size)}"
     leaving = "Not all arrows out of the dashed box are drawn."
     return dataclasses.replace(part, notes=(note, *part.notes, leaving))
 
@@ -49,7 +54,7 @@ def _arrows(diagram: Diagram) -> int:
 
 
 def _diagram(view: View, shown: Ints) -> Diagram:
-    starts = np.bincount(view.node_of, view.chain.start)
+    starts = view.starts
     shown = shown[np.lexsort((shown, -starts[shown]))]
     place = np.full(len(starts), len(shown))
     place[shown] = np.arange(len(shown))

@@ -8,9 +8,12 @@ from typing import TypeAlias
 import numpy as np
 
 from policycast.chains import Chain, structure
+from policycast.chains.visits import parts
 from policycast.report.diagrams.diagram import Node
+from policycast.report.diagrams.visits import Visits, count_visits
 from policycast.report.diagrams.wording import chance, distinct, listed, named, observation_labels
 from policycast.report.style import action_colours
+from policycast.studies.maps.by_step import steps_of
 from policycast_solvers.arrays import Floats, Ints, Sparse, one_hot
 from policycast_solvers.errors import InputError
 
@@ -29,7 +32,6 @@ class View(ABC):
         self.chain, self.structure = chain, structure(chain)
         self.keys, self.node_of = np.unique(self._grouping(), return_inverse=True)
         self._members = one_hot(self.node_of, len(self.keys)).T.tocsr()
-        self._colours = action_colours(chain.labels.actions)
 
     @cached_property
     def flows(self) -> Sparse:
@@ -40,6 +42,27 @@ class View(ABC):
     def absent(self) -> int:
         """How many of the model's states or the graph's nodes the chain does not hold."""
         return 0
+
+    @property
+    def starts(self) -> Floats:
+        return np.bincount(self.node_of, self.chain.start).astype(np.float64)
+
+    @property
+    def ranking(self) -> Ints:
+        """The nodes in the order in which a picture that must be cut takes them."""
+        return self._visits.ranking
+
+    def choice(self, size: int) -> str:
+        """What the first `size` of the ranking are, in words."""
+        return f"{self._visits.choice}. {self._visits.coverage(self.ranking[:size])}"
+
+    @cached_property
+    def _visits(self) -> Visits:
+        return count_visits(self.chain, self.structure, self.node_of)
+
+    @cached_property
+    def _colours(self) -> dict[str, str]:
+        return action_colours(self.chain.labels.actions)
 
     def members(self, node: int) -> Ints:
         return _row(self._members, node)[0]
@@ -99,15 +122,21 @@ class PolicyView(View):
         model, graph, key = self.chain.model, self.chain.controller, self.keys[node]
         assert model is not None
         assert graph is not None
-        action, states = graph.actions[key], np.unique(self.chain.state_shares[self.members(node)].indices)
-        after = np.unique(model.transitions[action][states].indices)
         seen = defaultdict(list)
-        for observation in np.unique(model.emissions[action][after].indices).tolist():
+        for observation in self._observations(node).tolist():
             successors, weights = _row(graph.links, key * len(model.observations) + observation)
             ends = _merged(place[np.searchsorted(self.keys, successors)], weights)
             for end, weight in ends.items():
                 seen[end].append((model.observations[observation], weight if len(ends) > 1 else None))
         return {end: (label,) for end, label in observation_labels(seen, place.max()).items()}
+
+    def _observations(self, node: int) -> Ints:
+        model, graph = parts(self.chain)
+        action = graph.actions[self.keys[node]]
+        states = np.unique(self.chain.state_shares[self.members(node)].indices)
+        return np.unique(
+            model.emissions[action][np.unique(model.transitions[action][states].indices)].indices
+        )
 
 
 class JointView(View):
@@ -122,9 +151,19 @@ class JointView(View):
 
     def node(self, node: int) -> Node:
         assert self.chain.node_of is not None
-        action, name = self._step(self.chain.node_of[node])
-        state, doing = self._state(_states(self.chain)[node]), ": ".join([*name, self._action(action)])
-        return self._acting(action, state, doing, closed=self._absorbs(node))
+        model, steps, last = parts(self.chain)[0], steps_of(self.chain), self.chain.node_of[node]
+        lines, closed = [self._state(_states(self.chain)[node])], self._absorbs(node)
+        if last < 0:
+            return Node(
+                (*lines, "life over" if closed else "end of life"), role="closed" if closed else "plain"
+            )
+        if steps is not None:
+            lines.append(f"{model.step_name or 'step'} {steps[node]:,}")
+        taken = _row(self.chain.action_shares, node)[0]
+        if made := [distinct(model.actions[action]) for action in taken[model.inspections[taken]]]:
+            lines.append(f"after {listed(made)}")
+        action, name = self._step(last)
+        return self._acting(action, *lines, ": ".join([*name, self._action(action)]), closed=closed)
 
     def arrows(self, node: int, place: Ints) -> Arrows:
         ends, weights = _row(self.chain.matrix, node)
@@ -140,18 +179,26 @@ class TransitionView(View):
         super().__init__(chain)
         given = "" if chain.model is None else " under each action that the policy takes in the state"
         self.legend = f"Arrows give a step's probability{given}."
+        if chain.model is not None and chain.model.max_inspections:
+            self.legend += " Inspections change no state, and are left out."
 
     @property
     def absent(self) -> int:
         return len(self.chain.labels.states) - len(self.keys)
 
     def _grouping(self) -> Ints:
+        if self.chain.model is not None and self.chain.model.changes:
+            raise InputError(
+                "this model changes by step, so it has no single transition graph; draw its joint graph"
+            )
         return _states(self.chain)
 
     def node(self, node: int) -> Node:
         state, actions, closed = self._state(self.keys[node]), self._actions(node), self._absorbs(node)
         if len(actions) == 1:
             return self._acting(actions[0], state, self._action(actions[0]), closed=closed)
+        if not actions and self.chain.model is not None:
+            return Node((state, "only at the end of life"))
         taken = [self._some_actions(actions)] if actions else []
         return Node((state, *taken), role="closed" if closed else "plain")
 
@@ -179,7 +226,7 @@ class TransitionView(View):
 
     def _actions(self, node: int) -> list[int]:
         taken = self.chain.action_of
-        return [] if taken is None else np.unique(taken[self.members(node)]).tolist()
+        return [] if taken is None else np.setdiff1d(taken[self.members(node)], [-1]).tolist()
 
 
 class ClassView(View):
@@ -189,6 +236,10 @@ class ClassView(View):
     )
 
     def _grouping(self) -> Ints:
+        if steps_of(self.chain) is not None:
+            raise InputError(
+                "no step of a finite life comes back, so its chain has no classes to draw; draw its policy"
+            )
         return self.structure.class_of
 
     def node(self, node: int) -> Node:
@@ -209,14 +260,6 @@ class ClassView(View):
 
     def arrows(self, node: int, place: Ints) -> Arrows:
         return dict.fromkeys(np.unique(place[_row(self.structure.dag, node)[0]]).tolist(), ())
-
-
-VIEWS: dict[str, type[View]] = {
-    "policy": PolicyView,
-    "transitions": TransitionView,
-    "joint": JointView,
-    "classes": ClassView,
-}
 
 
 def _states(chain: Chain) -> Ints:

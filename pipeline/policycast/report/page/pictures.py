@@ -27,11 +27,32 @@ def of_graph(found: Findings) -> Blocks:
         yield Picture(caption, partial(graph_figure, chain, "policy"), None)
 
 
+def of_schedule(found: Findings) -> Blocks:
+    size = (_WIDTH, _bars(len(found.model.states))[1] + 0.8)
+    caption = f"The action for each state and {wording.step(found.model)}."
+    yield Picture(caption, partial(plots.policy_map, found.model, found.controller), size)
+
+
+def of_steps(found: Findings) -> Blocks:
+    model, chain, step = found.model, found.chain, wording.step(found.model)
+    if model.max_inspections:
+        caption = f"The chance of each inspection in each {step}."
+        yield Picture(caption, partial(plots.inspections_by_step, chain), _MIDDLING)
+    caption = f"The chance of each action in each {step}."
+    yield Picture(caption, partial(plots.actions_by_step, chain), _MIDDLING)
+    caption = f"The chance of each true state as each {step} begins"
+    caption += "." if model.horizon is None else ", and at the end of the life."
+    yield Picture(caption, partial(plots.states_by_step, chain), _MIDDLING)
+    if model.max_inspections:
+        caption = "What the plan ends up doing in each true state, after any inspection."
+        yield Picture(caption, partial(plots.action_by_state, chain), _MIDDLING)
+
+
 def of_beliefs(found: Findings) -> Blocks:
     model, chain = found.model, found.chain
     size = _LOW if len(model.states) <= 2 else _TALL
     if found.policy is not None and _is_mapped(found):
-        caption = "The action for each belief about the hidden state. Near its name, a state is likely."
+        caption = "The action for each belief about the hidden state."
         yield Picture(caption, partial(plots.policy_map, model, found.policy), size)
     elif not model.fully_observed:
         caption = "What is known of the hidden state in each node: the likeliest state, and how likely it is."
@@ -43,14 +64,16 @@ def of_beliefs(found: Findings) -> Blocks:
 def of_totals(found: Findings) -> Blocks:
     """Forecasts from other starts, where all of them fit into a picture."""
     model, chain, question = found.model, found.chain, found.get("analyze", "question")
-    if found.policy is None or not ("states" in found.chart or _is_mapped(found)):
+    if "schedule" not in found.chart and (
+        found.policy is None or not ("states" in found.chart or _is_mapped(found))
+    ):
         return
     start, size = (
         ("state", _bars(len(model.states)))
         if model.fully_observed
         else ("belief", _TALL if len(model.states) > 2 else _MIDDLING)
     )
-    if model.discount < 1:
+    if model.discount < 1 or model.horizon is not None:
         caption = f"{wording.labels(found)['value']}, from each starting {start}."
         yield Picture(caption, lambda ax: plots.forecast_map(total_cost(chain), ax=ax), size)
     if found.get("analyze", "passage", "within") is not None:
@@ -72,21 +95,22 @@ def of_passage(found: Findings) -> Blocks:
 
 
 def of_long_run(found: Findings) -> Blocks:
-    law, size = long_run(found.chain), _bars(max(len(found.model.states), len(found.model.actions)))
-    yield Picture("The share of time in each state.", partial(plots.long_run_states, law), size)
-    yield Picture(
-        "The share of time in which each action is taken.", partial(plots.long_run_actions, law), size
-    )
+    model, law = found.model, long_run(found.chain)
+    caption = "The share of time in each state."
+    yield Picture(caption, partial(plots.long_run_states, law), _bars(len(model.states)))
+    caption = "The share of time in which each action is taken."
+    yield Picture(caption, partial(plots.long_run_actions, law), _bars(len(model.actions)))
 
 
 def of_validation(found: Findings) -> Blocks:
     comparison, question = recorded_comparison(found.get("compare")), found.get("analyze", "question")
     figures = {"value": "value.mean", "within": "passage.within", "mean": "passage.mean"}
     asked = {"target": question["target"], "within": question["within"]}
+    size = (_WIDTH, 1.9) if found.model.needs_plan else _MIDDLING
     for key, label in wording.labels(found).items():
         if key in figures:
             draw = partial(plots.method_comparison, found.model, comparison, figures[key], **asked)
-            yield Picture(f"{label}, by each method. The first row is this report's.", draw, _MIDDLING)
+            yield Picture(f"{label}, by each method. The first row is this report's.", draw, size)
     if found.solution is not None and not found.model.fully_observed:
         caption = f"The solver's bounds on the best possible {found.model.values}, as it worked."
         yield Picture(caption, partial(plots.solver_bounds, found.model, found.solution), _MIDDLING)

@@ -1,9 +1,10 @@
-"""The user's own words for steps, targets and actions. All but `action` return plain text."""
+"""The user's own words for steps, targets and actions. All but `action` and `beginning` return plain text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from policycast.report.page.blocks import Action
+from policycast.report.page.blocks import Action, prose
 from policycast.report.page.findings import Findings
+from policycast.report.page.numbers import percent
 from policycast.report.style import action_colours
 from policycast_solvers.model import Model
 
@@ -31,10 +32,15 @@ def steps(model: Model, count: float | None = None) -> str:
     return name[:-1] + "ies" if name.endswith("y") and name[-2] not in "aeiou" else name + "s"
 
 
+def life(model: Model) -> str:
+    """Such as "the life of 20 years"."""
+    return f"the life of {model.horizon:,} {steps(model, model.horizon)}"
+
+
 def event(model: Model, target: str) -> str:
     """Such as "reaching “failed”" or "taking action “replace”"."""
     kind, _ = model.labels.resolve(target)
-    names = " or ".join(f"“{name.strip().removeprefix('action:')}”" for name in target.split(","))
+    names = quoted([name.strip().removeprefix("action:") for name in target.split(",")])
     if target in model.states or target in model.labels.state_sets:
         names = f"“{target}”"
     return f"taking action {names}" if kind == "actions" else f"reaching {names}"
@@ -44,11 +50,18 @@ def labels(found: Findings) -> dict[str, str]:
     """The name of each figure that was asked for, by its key under `passage`, or "value"."""
     model, question = found.model, found.get("analyze", "question")
     named = {"value": f"Expected total {model.values}"}
+    if model.horizon is not None:
+        named["value"] = f"Expected {model.values} over {life(model)}"
     if question["target"] is not None:
         arrival, within = event(model, question["target"]), question["within"]
         named["within"] = f"Chance of {arrival} within {within:,} {steps(model, within)}"
-        named["mean"] = f"Mean time until {arrival}, in {steps(model)}"
-        named["probability"] = f"Chance of ever {arrival}"
+        if model.horizon is None:
+            named["mean"] = f"Mean time until {arrival}, in {steps(model)}"
+            named["probability"] = f"Chance of ever {arrival}"
+        elif within >= model.horizon:
+            named["within"] = f"Chance of {arrival} within {life(model)}"
+        else:
+            named["probability"] = f"Chance of {arrival} within {life(model)}"
         if question["before"] is not None:
             named["before"] = f"Chance of {arrival} before {event(model, question['before'])}"
     return named
@@ -58,13 +71,52 @@ def action(model: Model, name: str) -> Action:
     return Action(name, action_colours(model)[name])
 
 
+def inspects(model: Model, name: str) -> bool:
+    return bool(model.inspections[model.actions.positions[name]])
+
+
+def quoted(names: Sequence[str]) -> str:
+    """Such as "“a”, “b” or “c”"."""
+    return joined([f"“{name}”" for name in names], "or")
+
+
+def joined(words: Sequence[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def beginning(model: Model, start: Mapping[str, float]) -> str:
+    """Where a table of nodes starts."""
+    if model.fully_observed and len(start) > 1:
+        return prose("The first node, {}, may depend on the first state.", listed(list(start)))
+    return prose("Start in <b>node {}</b>.", drawn(start))
+
+
+def drawn(chances: Mapping[str, float]) -> str:
+    """One name, or several with their probabilities."""
+    if len(chances) == 1:
+        return next(iter(chances))
+    return " or ".join(f"{name} ({percent(chance)})" for name, chance in chances.items())
+
+
+def branches(links: Mapping[str, Mapping[str, float]]) -> list[tuple[str, str]]:
+    """The observations that lead to each place, and that place."""
+    seen: dict[str, list[str]] = {}
+    for observation, link in links.items():
+        seen.setdefault(drawn(link), []).append(observation)
+    return [("anything" if len(seen) == 1 else ", ".join(names), place) for place, names in seen.items()]
+
+
 def listed(names: Sequence[str]) -> str:
     shown = ", ".join(names[:_MOST_NAMES])
     return shown if len(names) <= _MOST_NAMES else f"{shown} and {len(names) - _MOST_NAMES:,} more"
 
 
 def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:].rstrip(".") + "."
+    return raised(text).rstrip(".") + "."
+
+
+def raised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def lowered(label: str) -> str:

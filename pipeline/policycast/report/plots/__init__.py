@@ -8,6 +8,7 @@ from policycast.report.plots.belief_maps import (
     value_gap_map,
 )
 from policycast.report.plots.by_state import action_by_state, region_probabilities, visited_beliefs
+from policycast.report.plots.by_step import actions_by_step, inspections_by_step, states_by_step
 from policycast.report.plots.convergence import solver_bounds
 from policycast.report.plots.graphs import (
     class_graph,
@@ -27,6 +28,7 @@ from policycast.report.style import action_colours, state_colours
 __all__ = [
     "action_by_state",
     "action_colours",
+    "actions_by_step",
     "class_graph",
     "error_map",
     "forecast_line",
@@ -34,6 +36,7 @@ __all__ = [
     "function_map",
     "graph_dot",
     "graph_size",
+    "inspections_by_step",
     "joint_graph",
     "long_run_actions",
     "long_run_states",
@@ -47,6 +50,7 @@ __all__ = [
     "region_probabilities",
     "solver_bounds",
     "state_colours",
+    "states_by_step",
     "sweep_curves",
     "transition_graph",
     "value_gap_map",

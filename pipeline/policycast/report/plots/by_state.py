@@ -23,6 +23,7 @@ from policycast.report.style import (
     shortened,
     state_colours,
 )
+from policycast.studies.maps.by_step import check_endless
 from policycast.studies.maps.slices import called
 from policycast_solvers.arrays import Floats, Ints
 from policycast_solvers.chain import Chain
@@ -34,9 +35,16 @@ _TRACE = 1e-300  # keeps the actions of states that are never visited
 
 
 def action_by_state(chain: Chain, *, ax: Axes | None = None) -> Axes:
-    """How often each action is taken in each true state. For an MDP this is the policy itself."""
+    """How often each action is taken in each true state. For an MDP this is the policy itself.
+
+    Inspections within a step are left out.
+    """
     model, _ = parts(chain)
     visits, table = actions_by_state(chain)
+    if model.max_inspections:
+        table = table * ~model.inspections
+        shares = table.sum(axis=1)
+        visits, table = visits * shares, table / np.where(shares > 0, shares, 1.0)[:, None]
     ax = axes_or_new(ax)
     is_pure = bool((np.count_nonzero(table, axis=1) <= 1).all())
     states = heaviest(ax, visits, np.flatnonzero(table.any(axis=1)), 0.6 if is_pure else LEGEND_MARGIN)
@@ -51,7 +59,7 @@ def action_by_state(chain: Chain, *, ax: Axes | None = None) -> Axes:
             )
             ax.text(0.5, row, text, ha="center", va="center_baseline", size=SMALL_SIZE, color=ink)
     else:
-        used, others = _leading(visits[states] @ table + _TRACE * table.sum(axis=0))
+        used, others = leading(visits[states] @ table + _TRACE * table.sum(axis=0))
         layers = list(zip(action_keys(model, used.tolist(), hatched=False), table.T[used], strict=True))
         keys = _stack(ax, layers, table[:, others])
     ax.set_xlim(0, 1)
@@ -80,7 +88,7 @@ def visited_beliefs(chain: Chain, *, ax: Axes | None = None) -> Axes:
     nodes = np.flatnonzero(np.isin(likeliest, states) & (visits > 0))
     nodes = nodes[np.argsort(-visits[nodes], kind="stable")]
     actions = controller.actions[nodes]
-    used, others = _leading(np.bincount(actions, visits[nodes]).astype(np.float64))
+    used, others = leading(np.bincount(actions, visits[nodes]).astype(np.float64))
     colours = np.where(np.isin(actions, used), np.array(list(action_colours(model).values()))[actions], FAINT)
     ax.scatter(
         beliefs.max(axis=1).toarray().ravel()[nodes],
@@ -95,19 +103,20 @@ def visited_beliefs(chain: Chain, *, ax: Axes | None = None) -> Axes:
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(axis="y", color=FAINT, lw=0.5)
     state_rows(ax, model.states, states, "Likeliest state")
-    draw_legend(ax, [*action_keys(model, used.tolist(), hatched=False), *_other_keys(len(others))])
+    draw_legend(ax, [*action_keys(model, used.tolist(), hatched=False), *other_keys(len(others))])
     return finish(ax)
 
 
 def region_probabilities(chain: Chain, *, ax: Axes | None = None) -> Axes:
     """The long-run probability of each node of the graph, split by the true state."""
     model, controller = parts(chain)
+    check_endless(chain)
     joint = by_node(chain, long_run(chain).distribution)
     ax = axes_or_new(ax)
     totals, of_states = joint.sum(axis=1), joint.sum(axis=0)
     nodes = heaviest(ax, totals, np.flatnonzero(totals), LEGEND_MARGIN)
     nodes = nodes[np.argsort(-totals[nodes], kind="stable")]
-    table, (states, others) = joint[nodes].toarray(), _leading(of_states)
+    table, (states, others) = joint[nodes].toarray(), leading(of_states)
     names = [model.states[state] for state in states.tolist()]
     colours = state_colours(model if len(model.states) <= 8 else names)
     keys = [Patch(facecolor=colours[name], label=called(name, "state")) for name in names]
@@ -127,20 +136,20 @@ def region_probabilities(chain: Chain, *, ax: Axes | None = None) -> Axes:
     return finish(ax)
 
 
-def _leading(weights: Floats) -> tuple[Ints, Ints]:
+def leading(weights: Floats) -> tuple[Ints, Ints]:
     """The items with any weight, split into those that get a colour and the rest."""
     order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
     count = len(order) if len(order) <= MOST_KEYS else MOST_KEYS - 1
     return np.sort(order[:count]), order[count:]
 
 
-def _other_keys(count: int) -> list[Patch]:
+def other_keys(count: int) -> list[Patch]:
     return [Patch(facecolor=FAINT, label=f"{count:,} others")] if count else []
 
 
 def _stack(ax: Axes, layers: list[tuple[Patch, Floats]], others: Floats) -> list[Patch]:
     """Stacked bars: a layer for each key, and one for all the columns of `others`. Returns their keys."""
-    layers = layers + [(key, others.sum(axis=1)) for key in _other_keys(others.shape[1])]
+    layers = layers + [(key, others.sum(axis=1)) for key in other_keys(others.shape[1])]
     left = np.zeros(len(others))
     for key, widths in layers:
         ax.barh(range(len(left)), widths, 0.8, left, color=key.get_facecolor())

@@ -12,6 +12,7 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
 from policycast.chains import joint_chain
+from policycast.chains.joint import first_nodes
 from policycast.chains.visits import actions_by_state
 from policycast.report.plots.by_state import LEGEND_MARGIN, MOST_KEYS, heaviest, state_rows
 from policycast.report.plots.simplex import (
@@ -86,7 +87,9 @@ def draw_field(
 
 
 def _upright(ax: Axes, label: str) -> str:
-    return plain(label, max(12, int(13 * (inches(ax)[1] - 1.2))), lines=3)
+    room = max(12, int(13 * (inches(ax)[1] - 1.2)))
+    even = len(label) // max(1, -(-len(label) // room)) + 6  # so that no word is left alone on a last line
+    return plain(label, room if len(label) <= room else min(room, even), lines=3)
 
 
 def _limits(values: Floats) -> tuple[float, float, bool]:
@@ -187,6 +190,9 @@ def _bars(field: Field, label: str, ax: Axes) -> Axes:
     visits, table = np.ones(size), np.zeros((size, 1))
     if isinstance(field.policy, Controller):
         visits, table = actions_by_state(joint_chain(model, field.policy))
+        if model.needs_plan:  # whose later actions may differ from the first
+            first = first_nodes(model, field.policy) @ one_hot(field.policy.actions, len(model.actions))
+            table = np.broadcast_to(first.toarray(), table.shape)
     states = heaviest(ax, visits, np.arange(size), LEGEND_MARGIN)
     values = field(one_hot(states, size).toarray())
     actions, is_pure = table[states].argmax(axis=1), np.count_nonzero(table[states], axis=1) == 1

@@ -57,8 +57,8 @@ def figure_label(
     steps, (verb, name) = step_word(step_name, plural=True), target_words(target)
     limit = "in time" if within is None else f"within {within:,} {step_word(step_name, plural=within != 1)}"
     labels = {
-        "value.mean": f"Expected discounted {values}",
-        "value.std": f"Standard deviation\nof the discounted {values}",
+        "value.mean": f"Expected total {values}",
+        "value.std": f"Standard deviation\nof the total {values}",
         "passage.probability": f"Probability of ever\n{verb} {name}",
         "passage.mean": f"Mean {steps} until\n{verb} {name}",
         "passage.std": f"Standard deviation of {steps}\nuntil {verb} {name}",

@@ -65,6 +65,8 @@ def method_comparison(
     }
     rows = {name: _estimate(comparison, method, figure) for method, name in names.items()}
     rows["Certified"] = certified = _certified(comparison, figure)
+    if model.needs_plan:  # the plan is the policy, so there is nothing for the others to approximate
+        rows = {"Plan, exact": rows[names["orm"]], "Monte Carlo": rows["Monte Carlo"]}
     left, right = _limits([row for row in rows.values() if isinstance(row, _Answer)])
 
     ax = axes_or_new(ax)

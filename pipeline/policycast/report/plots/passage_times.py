@@ -51,7 +51,7 @@ def passage_cdf(
         From `first_passage`, for one start.
     steps
         The last step shown. By default 95% of the arrivals fall in the span, unless that takes over 5,000
-        steps, or fewer on a very large chain.
+        steps, or fewer on a very large chain. A finite life is shown whole, and never beyond its end.
     simulation
         Runs to the same target, drawn as points with 95% error bars.
     """
@@ -88,7 +88,12 @@ def _plot(
         raise InputError("a passage time is plotted for one start: use `at`, not `over` or `by_state`")
     if simulation is not None:
         check_type(simulation, Simulation, "simulate")
-    steps = _default_span(passage) if steps is None else as_count(steps, "the number of steps", 1)
+    model = passage._analysis.chain.model
+    life = None if model is None else model.horizon
+    if steps is None:
+        steps = life or _default_span(passage)
+    steps = as_count(steps, "the number of steps", 1)
+    steps = min(steps, life or steps)
     heights = getattr(passage, curve)(steps)
     if curve == "hazard" and (certain := np.flatnonzero(heights == 1)).size:
         heights = heights[: certain[0] + 1]  # no path is left to have a hazard
@@ -99,11 +104,12 @@ def _plot(
         places, means, errors = _sampled(curve, simulation.passage, steps)
         reach = STANDARD_ERRORS * errors
         bars = np.minimum(reach, means), np.minimum(reach, 1 - means)
-        exact.set_label("Exact, for the graph")
-        followed = "graph" if simulation.follows == "graph" else "belief policy"
+        kind = "plan" if model is not None and model.needs_plan else "graph"
+        exact.set_label(f"Exact, for the {kind}")
+        followed = kind if simulation.follows == "graph" else "belief policy"
         label = f"{counted(simulation.runs, 'run')} of the {followed} (95%)"
         ax.errorbar(places, means, bars, fmt="o", ms=3.5, mfc="w", lw=1, c=SECOND, label=label, clip_on=False)
-    if curve == "cdf" and ever < 1 and 0 < ever < 2 * heights[-1]:
+    if curve == "cdf" and life is None and ever < 1 and 0 < ever < 2 * heights[-1]:
         ax.axhline(ever, color=MUTED, linestyle="--", linewidth=1, label=f"Ever: {percentage(ever)}")
     _label(ax, curve, passage, steps, empty=not heights.any())
     if len(ax.get_legend_handles_labels()[0]) > 1:

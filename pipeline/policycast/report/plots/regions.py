@@ -7,6 +7,7 @@ from matplotlib.collections import PolyCollection
 from policycast.chains import joint_chain
 from policycast.controllers.observed import observed_graph
 from policycast.report.plots.by_state import action_by_state
+from policycast.report.plots.by_step import draw_schedule
 from policycast.report.plots.fields import draw_line
 from policycast.report.plots.name_tags import tag
 from policycast.report.plots.simplex import (
@@ -20,6 +21,7 @@ from policycast.report.plots.simplex import (
     scale_spots,
 )
 from policycast.report.style import INK, action_colours, action_hatches, axes_or_new, finish, shortened
+from policycast.studies.maps.by_step import life_chances, schedule
 from policycast.studies.maps.cells import Partition, partition
 from policycast.studies.maps.fields import along_segment, claim_field
 from policycast.studies.maps.slices import Corners, Slice, belief_slice
@@ -37,6 +39,8 @@ def policy_map(
 ) -> Axes:
     """The action that a policy, or a graph, takes first at each belief. For an MDP, in each state.
 
+    With a horizon, an MDP's plan is shown by state and step.
+
     On a segment, a line shows the value that the vectors claim.
 
     Parameters
@@ -50,7 +54,10 @@ def policy_map(
         if not isinstance(policy, Controller):
             check_policy(model, policy)
             policy = observed_graph(model, policy)
-        return action_by_state(joint_chain(model, policy), ax=ax)
+        chain = joint_chain(model, policy, whole=model.needs_plan)
+        if (table := schedule(chain)) is not None:
+            return draw_schedule(model, table, life_chances(chain) @ chain.state_shares, ax)
+        return action_by_state(chain, ax=ax)
     view = belief_slice(model, corners)
     regions = partition(model, policy, view)
     ax = axes_or_new(ax)

@@ -27,6 +27,7 @@ from policycast.report.style import (
     plain,
     state_colours,
 )
+from policycast.studies.maps.by_step import check_endless
 from policycast_solvers.arrays import as_count
 from policycast_solvers.errors import InputError
 
@@ -38,6 +39,7 @@ _ROOM_FOR_NUMBERS = 1.3
 def long_run_states(long_run: LongRun, *, most: int = 12, ax: Axes | None = None) -> Axes:
     """The long-run share of steps in each state. Past `most` bars, the smallest are summed into one."""
     check_type(long_run, LongRun, "long_run")
+    check_endless(long_run._analysis.chain)
     shares = long_run.states
     names = list(shares)
     colours = state_colours(names) if len(names) <= _DISTINCT_COLOURS else dict.fromkeys(names, MAIN)
@@ -47,6 +49,7 @@ def long_run_states(long_run: LongRun, *, most: int = 12, ax: Axes | None = None
 def long_run_actions(long_run: LongRun, *, most: int = 12, ax: Axes | None = None) -> Axes:
     """The long-run share of steps that take each action, drawn as by `long_run_states`."""
     check_type(long_run, LongRun, "long_run")
+    check_endless(long_run._analysis.chain)
     if not (shares := long_run.actions):
         raise InputError("a bare chain has no actions to plot")
     names = list(shares)

@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from policycast.chains import Passage, Race, TotalCost, total_cost
+from policycast.chains import LongRun, Passage, Race, TotalCost, total_cost
 from policycast.chains.forecast import Forecast
 from policycast.chains.marginals import Marginals
 from policycast.chains.visits import parts
+from policycast.studies.maps.by_step import check_endless
 from policycast.studies.maps.cells import Partition
 from policycast.studies.maps.slices import Slice, called
 from policycast_solvers.arrays import ArrayInput, Floats, Ints, Mask, as_count
@@ -67,6 +68,8 @@ def chain_of(result: Result) -> Chain:
 def forecast_field(result: Result, figure: Reader | None, within: int | None) -> Field:
     """The figure that `figure` reads, or the probability of arriving `within`, or the result's main one."""
     model, controller = parts(chain_of(result))
+    if isinstance(result, LongRun):
+        check_endless(chain_of(result))
     if figure is None:
         read, label = _usual_figure(model, result, within)
     elif within is not None:

@@ -10,21 +10,27 @@ from policycast.report.page.blocks import (
     Blocks,
     Card,
     Cards,
+    Cell,
     Checks,
     Heading,
     Notice,
     Paragraph,
+    Sheet,
+    Table,
     prose,
 )
 from policycast.report.page.findings import Findings
+from policycast.report.page.numbers import percent
 from policycast.report.page.sections.confidence import checks
 
 _MOST_WARNINGS = 20
+_MOST_RESULTS = 12
 
 
 def answer(found: Findings) -> Blocks:
     yield Paragraph(Markup(" ").join(filter(None, [_advice(found), _worth(found), _risk(found)])), "lead")
     yield Cards([_first_action(found), _total(found), *_risks(found)])
+    yield from _first_results(found)
     yield Heading("How sure is this?")
     yield Checks(checks(found))
     yield Paragraph(
@@ -41,17 +47,49 @@ def answer(found: Findings) -> Blocks:
 
 def _advice(found: Findings) -> str:
     first, link = list(found.get("chart", "first_actions")), Markup('<a href="#policy">the policy</a>')
+    if found.get("chart", "first_results"):
+        text = "Inspect with <b>“{}”</b> now, act on the result as the table says, and then follow {} below."
+        return prose(text, first[0], link)
     if len(first) == 1:
+        if found.model.max_inspections and not wording.inspects(found.model, first[0]):
+            return prose(
+                "Do not inspect now. Take action <b>“{}”</b>, and then follow {} below.", first[0], link
+            )
         return prose("Take action <b>“{}”</b> now, and then follow {} below.", first[0], link)
     if found.model.fully_observed:
         return prose("Look at the state, and act as {} below says.", link)
     return prose("Draw the first action at random, as {} below says.", link)
 
 
+def _first_results(found: Findings) -> Blocks:
+    """What to do after the first inspection."""
+    if not (results := found.get("chart", "first_results")):
+        return
+    model, nodes = found.model, found.chart["nodes"]
+    rows: list[list[Cell]] = []
+    for seen, result in results.items():
+        chance = found.percent("chart", "first_results", seen, "probability")
+        for name, share in result["next"].items():
+            action = wording.action(model, nodes[name]["action"])
+            doing = prose("inspect with {}", action) if nodes[name]["inspects"] else action
+            place = name if share == 1 else f"{name} ({percent(share)} of the time)"
+            rows.append([seen, doing, place, chance])
+    caption, heads = "What to do after that inspection.", ["If the result is", "Do", "Node", "Chance"]
+    if len(rows) > _MOST_RESULTS:
+        caption += f" These are {_MOST_RESULTS} of {len(rows):,} results; the CSV file has them all."
+    yield Table(caption, heads, rows[:_MOST_RESULTS], "now", words=3)
+    entries = (
+        [seen, nodes[name]["action"], name, share, result["probability"]]
+        for seen, result in results.items()
+        for name, share in result["next"].items()
+    )
+    yield Sheet("now", [*heads[:3], "With probability", "Chance of the result"], entries)
+
+
 def _worth(found: Findings) -> str:
     total, values = found.amount("analyze", "value", "mean"), found.model.values
     if total.value is not None and math.isfinite(total.value):
-        return prose("The expected total {} is <b>{}</b>.", values, total)
+        return prose("The {} is <b>{}</b>.", wording.lowered(wording.labels(found)["value"]), total)
     rate = found.amount("analyze", "long_run", "per_step")
     if rate.value is None:
         return ""
@@ -59,10 +97,12 @@ def _worth(found: Findings) -> str:
 
 
 def _risk(found: Findings) -> str:
-    chance = found.percent("analyze", "passage", "within")
+    labels = wording.labels(found)
+    name = "probability" if found.model.horizon is not None and "probability" in labels else "within"
+    chance = found.percent("analyze", "passage", name)
     if chance.value is None:
         return ""
-    return prose("The {} is <b>{}</b>.", wording.lowered(wording.labels(found)["within"]), chance)
+    return prose("The {} is <b>{}</b>.", wording.lowered(labels[name]), chance)
 
 
 def _first_action(found: Findings) -> Card:
@@ -78,6 +118,8 @@ def _first_action(found: Findings) -> Card:
         action = wording.action(model, first[0])
         if action.name.isdigit():  # which would look like one more figure
             action = Action(f"action {action.name}", action.colour)
+        if wording.inspects(model, first[0]):
+            remark = f"An inspection. {remark}"
         return Card("What to do now", action, remark)
     choice = "By the state" if model.fully_observed else "At random"
     return Card("What to do now", choice, f"One of: {wording.listed(first)}.")
@@ -88,17 +130,23 @@ def _total(found: Findings) -> Card:
     if total.value is None:
         return Card(wording.labels(found)["value"], total, _reason(found, "value.mean"))
     remarks = [] if spread.value is None else [prose("Standard deviation {}.", spread)]
+    span = "Over all time" if model.horizon is None else "In all"
+    if model.horizon is not None and model.terminal_costs.any():
+        span = "With what counts at its end"
     if model.discount < 1:
         discount = found.amount("info", "discount", digits=6)
-        remarks.append(prose("Over all time, discounted by {} per {}.", discount, wording.step(model)))
+        remarks.append(prose("{}, discounted by {} per {}.", span, discount, wording.step(model)))
     else:
-        remarks.append(Markup("Over all time, undiscounted."))
+        remarks.append(prose("{}, undiscounted.", span))
     return Card(wording.labels(found)["value"], total, Markup(" ").join(remarks))
 
 
 def _risks(found: Findings) -> list[Card]:
     model = found.model
     if found.get("analyze", "question", "target") is None:
+        if model.horizon is not None:
+            length = prose("{} <small>{}</small>", f"{model.horizon:,}", wording.steps(model, model.horizon))
+            return [Card("Life", length, "No target such as a failure was named, so no risk is forecast.")]
         rate = found.amount("analyze", "long_run", "per_step")
         reason = "Undiscounted. No target such as a failure was named, so no risk is forecast."
         return [Card(f"Long-run {model.values} per {wording.step(model)}", rate, reason)]
@@ -114,6 +162,10 @@ def _risks(found: Findings) -> list[Card]:
     elif index.value is not None and math.isfinite(index.value):
         remark = prose("{} Reliability index {}.", remark, index)
     cards = [Card(labels["within"], chance, remark)]
+    if model.horizon is not None:
+        if "probability" in labels:
+            cards.append(Card(labels["probability"], ever, "At least once in that time."))
+        return cards
     if mean.value is None:
         return [*cards, Card(labels["mean"], mean, _reason(found, "passage.mean"))]
     if math.isfinite(mean.value):

@@ -48,6 +48,9 @@ def _optimality(found: Findings) -> Check:
 
 def _certified(found: Findings) -> Check:
     judged, certified = found.get("assessment", "certified"), found.get("compare", "certified")
+    if found.model.needs_plan:
+        text = "The plan below is the policy itself, and its figures are computed without approximation."
+        return Check("good", "The figures are exact", text)
     if found.policy is None:
         return Check("good", "The figures are exact", "They are computed for the given policy, as it stands.")
     if "skipped" in certified:
@@ -68,11 +71,11 @@ def _certified(found: Findings) -> Check:
         )
     if judged["apart"]:
         text += prose(
-            " The two differ in the {}, so use the figures of the one that is followed.",
+            " The two differ in {}, so use the figures of the one that is followed.",
             _named(found, judged["apart"]),
         )
     if judged["wide"]:
-        text += prose(" The bounds are too wide to confirm the {}.", _named(found, judged["wide"]))
+        text += prose(" The bounds are too wide to confirm {}.", _named(found, judged["wide"]))
     titles = {
         "good": f"Guaranteed bounds agree to within {CLOSE:.0%}",
         "caution": "The table and the full policy differ",
@@ -86,7 +89,7 @@ def _simulation(found: Findings) -> Check:
     if reason := found.get(*runs, "skipped"):
         return Check("open", "There was no simulation", wording.sentence(reason))
     parts: list[str] = []
-    for name in _HEADLINE:
+    for name in (name for name in _HEADLINE if name in wording.labels(found)):
         *group, key = (*runs, "value", "mean") if name == "value" else (*runs, name)
         spell = found.percent if name == "within" else found.amount
         estimate, error = spell(*group, key), spell(*group, f"{key}_se", digits=2)
@@ -103,9 +106,9 @@ def _simulation(found: Findings) -> Check:
     )
     if judged["apart"]:
         margin = f"{CLOSE:.0%} plus {STANDARD_ERRORS} standard errors"
-        text += prose(" The gap in the {} is more than {}.", _named(found, judged["apart"]), margin)
+        text += prose(" The gap in {} is more than {}.", _named(found, judged["apart"]), margin)
     if judged["vague"]:
-        text += prose(" The runs are too few or too short to confirm the {}.", _named(found, judged["vague"]))
+        text += prose(" The runs are too few or too short to confirm {}.", _named(found, judged["vague"]))
     titles = {
         "good": "Simulation agrees",
         "caution": "Simulation differs",
@@ -115,8 +118,11 @@ def _simulation(found: Findings) -> Check:
 
 
 def _short(found: Findings, name: str) -> str:
+    model, within = found.model, found.get("analyze", "question", "within")
+    if name == "within" and within < (model.horizon or 0):  # the opening gives the chance over the life
+        return f"chance within {within:,} {wording.steps(model, within)}"
     return {"within": "chance", "mean": "mean time", "value": found.model.values}[name]
 
 
 def _named(found: Findings, names: Sequence[str]) -> str:
-    return " and the ".join(_short(found, name) for name in _HEADLINE if name in names)
+    return wording.joined([f"the {_short(found, name)}" for name in _HEADLINE if name in names])

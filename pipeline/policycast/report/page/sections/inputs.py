@@ -1,5 +1,6 @@
 """The model that the results rest on."""
 
+import numpy as np
 from markupsafe import Markup
 
 from policycast.report.page import wording
@@ -10,12 +11,13 @@ from policycast.report.page.blocks import (
     Heading,
     Notice,
     Paragraph,
-    Sheet,
     Table,
     prose,
     with_sheet,
 )
 from policycast.report.page.findings import Findings
+from policycast.report.page.sections.model_tables import model_tables
+from policycast_solvers.model import Model
 
 _MOST_NAMES = 12
 
@@ -32,27 +34,7 @@ def inputs(found: Findings) -> Blocks:
         yield Notice("Allowed, but worth a look", slips)
     else:
         yield Paragraph("A search for common slips, such as states that cannot be reached, found none.")
-    yield Heading("The model's tables")
-    if found.get("inputs", "tables") is None:
-        yield Paragraph("They are too large to print here, and are in the model itself.")
-        return
-    model = found.model
-    yield from _matrix(found, "transitions", "The chance of each next state.", "From")
-    if not model.fully_observed:
-        yield from _matrix(
-            found, "emissions", "The chance of each observation, by the state just entered.", "In"
-        )
-    table = found.get("inputs", "tables", "values")
-    rows = [
-        [
-            wording.action(model, action),
-            *(found.amount("inputs", "tables", "values", action, state, digits=6) for state in model.states),
-        ]
-        for action in table
-    ]
-    caption = f"The expected {model.values} of one {wording.step(model)}, by action and state."
-    caption += "" if model.allowed.all() else " An action that is not allowed has n/a."
-    yield from with_sheet(Table(caption, ["Action", *model.states], rows, f"{model.values}s"))
+    yield from model_tables(found)
 
 
 def _facts(found: Findings) -> list[tuple[str, Cell]]:
@@ -61,12 +43,16 @@ def _facts(found: Findings) -> list[tuple[str, Cell]]:
     more = f" and {len(start) - _MOST_NAMES:,} more" if len(start) > _MOST_NAMES else ""
     rows: list[tuple[str, Cell]] = [
         ("States", wording.listed(model.states)),
-        ("Actions", wording.listed(model.actions)),
+        (
+            "Actions",
+            wording.listed([model.actions[at] for at in np.flatnonzero(~model.inspections).tolist()]),
+        ),
         (
             "Observations",
             "The state itself is seen" if model.fully_observed else wording.listed(model.observations),
         ),
         ("Start", Markup(", ").join(shares) + more),
+        *_timing(model),
         ("Discount", prose("{} per {}", found.amount("info", "discount", digits=10), wording.step(model))),
         (
             "Aim",
@@ -99,15 +85,19 @@ def _slips(found: Findings) -> list[str]:
     return [f"{label}: {wording.listed(names)}." for label, names in lists.items() if names]
 
 
-def _matrix(found: Findings, kind: str, caption: str, head: str) -> Blocks:
-    model, table = found.model, found.get("inputs", "tables", kind)
-    columns = model.states if kind == "transitions" else model.observations
-    rows: list[list[Cell]] = []
-    entries: list[list[Cell]] = []
-    for action, matrix in table.items():
-        for position, state in enumerate(matrix):
-            cells = [found.amount("inputs", "tables", kind, action, state, column) for column in columns]
-            rows.append(["" if position else wording.action(model, action), state, *cells])
-            entries.append([action, state, *cells])
-    yield Table(caption, ["Action", head, *columns], rows, kind, words=2)
-    yield Sheet(kind, ["action", "state", *columns], entries)
+def _timing(model: Model) -> list[tuple[str, Cell]]:
+    step, rows = wording.step(model), []
+    if model.max_inspections:
+        names = wording.listed(
+            [name for name, may in zip(model.actions, model.inspections, strict=True) if may]
+        )
+        rows.append(
+            ("Inspections", f"{names}. At most {model.max_inspections} in a {step}, before its action.")
+        )
+    if model.horizon is not None:
+        end = f"A {model.values} by the state counts" if model.terminal_costs.any() else "Nothing counts"
+        rows.append(("Life", f"{model.horizon:,} {wording.steps(model, model.horizon)}. {end} at its end."))
+    if model.changes:
+        steps = wording.listed([str(at) for at, _ in model.changes])
+        rows.append(("Changes", f"The tables change at {step} {steps}."))
+    return list(rows)

@@ -1,15 +1,16 @@
 """The policy, as pictures and as a table to follow."""
 
-from typing import Any
-
 from policycast.report.page import pictures, wording
 from policycast.report.page.blocks import Blocks, Cell, Paragraph, Sheet, Table, prose
 from policycast.report.page.findings import Findings
-from policycast.report.page.numbers import percent
+from policycast.report.page.sections.plan import plan
 
 
 def policy(found: Findings) -> Blocks:
-    yield from _by_state(found) if "states" in found.chart else _by_node(found)
+    if found.model.needs_plan:
+        yield from plan(found)
+    else:
+        yield from _by_state(found) if "states" in found.chart else _by_node(found)
 
 
 def _by_state(found: Findings) -> Blocks:
@@ -21,7 +22,7 @@ def _by_state(found: Findings) -> Blocks:
     rows: list[list[Cell]] = [
         [
             state,
-            wording.action(model, next(iter(actions))) if len(actions) == 1 else _spelt(actions),
+            wording.action(model, next(iter(actions))) if len(actions) == 1 else wording.drawn(actions),
             found.percent("analyze", "long_run", "states", state),
         ]
         for state, actions in shown.items()
@@ -37,14 +38,11 @@ def _by_state(found: Findings) -> Blocks:
 def _by_node(found: Findings) -> Blocks:
     model, whole = found.model, found.chart["nodes"]
     start = found.get("chart", "start")
-    begin = prose("Start in <b>node {}</b>.", _spelt(start))
-    if model.fully_observed and len(start) > 1:
-        begin = prose("The first node, {}, may depend on the first state.", wording.listed(list(start)))
     yield Paragraph(
         prose(
             "The policy is a table of nodes. {} In each {}, do what the node says, see what happens, "
             "and go to the node given for it. The node's name is all that has to be remembered.",
-            begin,
+            wording.beginning(model, start),
             wording.step(model),
         )
     )
@@ -52,11 +50,9 @@ def _by_node(found: Findings) -> Blocks:
     rows: list[list[Cell]] = []
     count = len(found.get("chart", "nodes"))
     for name, node in found.get("chart", "nodes").items():
-        branches = _branches(node["next"])
         label = f"{name} (start)" if name in start else name
         share = found.percent("analyze", "long_run", "nodes", name)
-        for position, (link, seen) in enumerate(branches.items()):
-            sight = "anything" if len(branches) == 1 else ", ".join(seen)
+        for position, (sight, link) in enumerate(wording.branches(node["next"])):
             lead: list[Cell] = ["", ""] if position else [label, wording.action(model, node["action"])]
             rows.append([*lead, sight, link, "" if position else share])
     caption = "The policy, with each node's share of the long run."
@@ -81,17 +77,3 @@ def _by_node(found: Findings) -> Blocks:
         for link in links.items()
     )
     yield Sheet("policy", ["Node", "Start", "Do", "If you then see", "Go to", "With probability"], entries)
-
-
-def _branches(links: dict[str, Any]) -> dict[str, list[str]]:
-    """The observations that lead to each place."""
-    branches: dict[str, list[str]] = {}
-    for seen, link in links.items():
-        branches.setdefault(_spelt(link), []).append(seen)
-    return branches
-
-
-def _spelt(chances: dict[str, float]) -> str:
-    if len(chances) == 1:
-        return next(iter(chances))
-    return " or ".join(f"{name} ({percent(chance)})" for name, chance in chances.items())

@@ -28,7 +28,8 @@ def repeating(found: Findings) -> Blocks:
         yield Paragraph(f"On reusing the files: {message}.", "note")
     yield Paragraph(
         "Every figure in the text and the tables is in results.json at full precision, and the tables are "
-        "beside it as CSV files. Certified bounds that stopped at their time limit may be wider or narrower "
-        "on another computer.",
+        "beside it as CSV files."
+        + " Certified bounds that stopped at their time limit may be wider or narrower on another computer."
+        * (found.get("compare", "certified", "stopped") == "time"),
         "note",
     )

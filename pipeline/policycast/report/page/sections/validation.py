@@ -9,7 +9,12 @@ _METHODS = {"orm": "This report", "grid": "Grid", "monte_carlo": "Simulation"}
 
 
 def validation(found: Findings) -> Blocks:
-    if found.model.fully_observed or found.policy is None:
+    if found.model.needs_plan:
+        yield Paragraph(
+            "The plan is the policy itself, so the forecast is exact and needs no bounds. The simulation "
+            "follows the same plan through the model, and differs only by its sampling error."
+        )
+    elif found.model.fully_observed or found.policy is None:
         yield Paragraph(
             "The forecast is held against other methods, which share only the model and the policy."
         )
@@ -25,7 +30,8 @@ def validation(found: Findings) -> Blocks:
 
 
 def _side_by_side(found: Findings) -> Table:
-    labels = {key: label for key, label in wording.labels(found).items() if key != "probability"}
+    is_finite = found.model.horizon is not None
+    labels = {key: label for key, label in wording.labels(found).items() if key != "probability" or is_finite}
 
     def row(title: str, place: tuple[str, ...], suffix: str = "") -> list[Cell]:
         cells = []
@@ -42,7 +48,7 @@ def _side_by_side(found: Findings) -> Table:
             if name == "monte_carlo":
                 rows.append(row("Its standard error", place, "_se"))
     sides: dict[Side, str] = {"lower": "Certified, at least", "upper": "Certified, at most"}
-    if not found.get("compare", "certified", "skipped"):
+    if has_bounds := not found.get("compare", "certified", "skipped"):
         for side, title in sides.items():
             places = {key: ("value", "mean") if key == "value" else ("passage", key) for key in labels}
             cells = (
@@ -51,7 +57,7 @@ def _side_by_side(found: Findings) -> Table:
             )
             rows.append([title, *cells])
     return Table(
-        "The methods side by side. Bounds are rounded outward.",
+        "The methods side by side." + " Bounds are rounded outward." * has_bounds,
         ["Method", *labels.values()],
         rows,
         "validation",
@@ -74,6 +80,10 @@ def _methods(found: Findings) -> list[tuple[str, Cell]]:
             found.amount("solve", "gap", digits=2, side="upper"),
         )
         rows.append(("Solver", prose("Stopped after {} s, {}. Its bounds are {} apart.", seconds, stop, gap)))
+    if found.model.needs_plan:
+        runs = found.get("compare", "methods", "monte_carlo")
+        said = f"left out: {runs['skipped']}" if "skipped" in runs else runs["method"]
+        return [*rows, ("Simulation", wording.sentence(said))]
     for name, title in _METHODS.items():
         method = found.get("compare", "methods", name)
         notes = [f"left out: {method['skipped']}"] if "skipped" in method else [method["method"]]

@@ -1,0 +1,101 @@
+"""What a policy does and meets in each step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from policycast.chains.forecast import check_table
+from policycast.chains.powers import check_steps
+from policycast.chains.visits import parts
+from policycast_solvers.arrays import Floats, Ints, Sparse, as_count, one_hot
+from policycast_solvers.chain import Chain
+from policycast_solvers.errors import InputError
+from policycast_solvers.linear import System
+
+FIRST_STEPS = 20  # of a life without end
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Probabilities and expected values, with a row for each step."""
+
+    states: Floats  # as the step begins, with one more row for the end of the last
+    actions: Floats  # inspections included, so a row can sum to more than 1
+    values: Floats  # undiscounted, in the model's own sense
+
+
+def steps_of(chain: Chain) -> Ints | None:
+    """The step of each of the chain's states, if its life is finite."""
+    return None if chain.plan_steps is None else chain.plan_steps.step_of
+
+
+def check_endless(chain: Chain) -> None:
+    """Refuse the long run of a finite life, which is only the state in which it ended."""
+    if chain.model is not None and chain.model.horizon is not None:
+        raise InputError(
+            f"this model has a horizon of {chain.model.horizon}, so it has no long run to plot; "
+            "use states_by_step and actions_by_step"
+        )
+
+
+def life_chances(chain: Chain) -> Floats:
+    """The probability that a finite life passes through each of the chain's states, up to its end."""
+    model, steps = parts(chain)[0], steps_of(chain)
+    assert model.horizon is not None
+    assert steps is not None
+    lived = System(chain.matrix, steps < model.horizon).solve(chain.start, transposed=True).values
+    return np.where(steps < model.horizon, lived, lived @ chain.matrix)
+
+
+def course(chain: Chain, steps: int | None = None) -> Course:
+    """The first `steps`, which are by default the whole of a finite life and never go beyond it."""
+    model = parts(chain)[0]
+    assert chain.step_costs is not None
+    count = (model.horizon or FIRST_STEPS) if steps is None else as_count(steps, "the number of steps", 1)
+    count = min(count, model.horizon or count)
+    columns = [chain.state_shares, chain.action_shares, sparse.csr_array(chain.step_costs.expected[:, None])]
+    table = sparse.hstack(columns, format="csr")
+    check_table(count + 1, table.shape[1])
+    if (step_of := steps_of(chain)) is None:
+        rows = _stepped(chain, table, count)
+    else:
+        laws = one_hot(np.where(step_of <= count, step_of, -1), count + 1).T * life_chances(chain)
+        rows = (laws @ table).toarray()
+    states, actions = np.split(np.minimum(rows[:, :-1], 1.0), [len(model.states)], axis=1)
+    return Course(states, actions[:-1], rows[:-1, -1])
+
+
+def schedule(chain: Chain) -> Ints | None:
+    """The action by (state, step) of an MDP with a finite life, and -1 where the state cannot be met.
+
+    There is none if the action depends on more than these two.
+    """
+    model, steps = parts(chain)[0], steps_of(chain)
+    if not model.fully_observed or model.horizon is None:
+        return None
+    assert steps is not None
+    assert chain.state_of is not None
+    assert chain.action_of is not None
+    check_table(len(model.states), model.horizon)
+    living = steps < model.horizon
+    places, actions = (chain.state_of[living], steps[living]), chain.action_of[living]
+    table = np.full((len(model.states), model.horizon), -1)
+    table[places] = actions
+    return table if np.array_equal(table[places], actions) else None
+
+
+def runs(actions: Ints) -> list[tuple[int, int, int]]:
+    """The first step, the last step and the action of each stretch of one action. -1 is no action."""
+    firsts = np.flatnonzero(np.diff(actions, prepend=-2))
+    stretches = np.column_stack([firsts, np.append(firsts[1:], len(actions)) - 1, actions[firsts]]).tolist()
+    return [(first, last, action) for first, last, action in stretches if action >= 0]
+
+
+def _stepped(chain: Chain, table: Sparse, count: int) -> Floats:
+    check_steps(chain.matrix, count)
+    forward, columns, now = chain.matrix.T.tocsr(), table.T.tocsr(), chain.start
+    rows = np.empty((count + 1, table.shape[1]))
+    for step in range(count + 1):
+        rows[step], now = columns @ now, forward @ now
+    return rows

@@ -1,0 +1,80 @@
+"""How a plan's nodes are used. A chain's states name only the node that ends each step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from policycast.chains.visits import parts, visit_shares
+from policycast.studies.maps.by_step import life_chances, steps_of
+from policycast_solvers.arrays import Floats, Ints, Sparse, entry_rows, one_hot
+from policycast_solvers.chain import Chain
+from policycast_solvers.linear import distances
+
+LIKELY = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class PlanNodes:
+    """Each array but `used` has a row for every node of the plan."""
+
+    used: Ints  # the nodes that the chain holds, in the order in which they are followed
+    starts: Floats
+    sights: Sparse  # 1 for each observation that can follow; none if the life always ends there
+    flows: Sparse  # positive for each node that can follow
+    weights: Floats  # the expected visits in a finite life, and otherwise a discounted share of the steps
+    spans: Ints | None  # the first and the last step of a finite life in which the node can be met
+
+    @property
+    def ranking(self) -> Ints:
+        """The used nodes as a reader needs them: in order but rare ones last, or by weight if endless."""
+        if self.spans is None:
+            return self.used[np.lexsort((-self.weights[self.used], self.starts[self.used] == 0))]
+        is_rare = (self.weights < LIKELY) & (self.spans[:, 0] > 0)
+        return self.used[np.argsort(is_rare[self.used], kind="stable")]
+
+
+def plan_nodes(chain: Chain) -> PlanNodes:
+    """For the chain of a model that needs a plan."""
+    model, plan = parts(chain)
+    assert chain.plan_steps is not None
+    steps, firsts = steps_of(chain), one_hot(chain.plan_steps.first_node_of, len(plan))
+    members, nodes = entry_rows(chain.node_shares), chain.node_shares.indices
+    sights = _sights(chain, members, nodes)
+    rows = entry_rows(sights) * len(model.observations) + sights.indices
+    flows = (one_hot(entry_rows(sights), len(plan)).T @ plan.links[rows]).tocsr()
+    weights = (visit_shares(chain) if steps is None else life_chances(chain)) @ chain.node_shares
+    starts, used, spans = chain.start @ firsts, np.unique(nodes), None
+    if steps is None:
+        depths = distances(flows, starts > 0)
+        keys = [np.where(depths < 0, len(plan), depths)]
+    else:
+        spans = np.column_stack([np.full(len(plan), steps.max()), np.zeros(len(plan), dtype=np.int64)])
+        np.minimum.at(spans[:, 0], nodes, steps[members])
+        np.maximum.at(spans[:, 1], nodes, steps[members])
+        keys = [distances(flows, firsts.sum(axis=0) > 0), ~model.inspections[plan.actions], spans[:, 0]]
+    order = np.lexsort([key[used] for key in (-weights, *keys)])
+    return PlanNodes(used[order], starts, sights, flows, weights, spans)
+
+
+def _sights(chain: Chain, members: Ints, nodes: Ints) -> Sparse:
+    """`nodes[i]` acts in the chain's state `members[i]`."""
+    model, plan = parts(chain)
+    assert chain.state_of is not None
+    steps, width, actions = steps_of(chain), len(model.states), plan.actions[nodes]
+    eras = np.zeros(len(nodes), dtype=np.int64)
+    if steps is not None:
+        eras = np.searchsorted([step for step, _ in model.changes], steps[members], side="right")
+        eras[(steps[members] + 1 == model.horizon) & ~model.inspections[actions]] = -1
+    found = [np.zeros(0, dtype=np.int64)]
+    for era in np.unique(eras[eras >= 0]).tolist():
+        tables = model.changes[era - 1][1] if era else model
+        keys = np.unique((nodes * width + chain.state_of[members])[eras == era])
+        for table in (tables.stacked_transitions, tables.stacked_emissions):
+            owners, states = np.divmod(keys, width)
+            reached = table[plan.actions[owners] * width + states]
+            keys = np.unique(owners[entry_rows(reached)] * table.shape[1] + reached.indices)
+        found.append(keys)
+    pairs = np.unique(np.concatenate(found))
+    shape = (len(plan), len(model.observations))
+    return sparse.csr_array((np.ones(len(pairs)), np.divmod(pairs, shape[1])), shape=shape)
