@@ -1,10 +1,13 @@
 """What each action is worth at a belief, by looking one step ahead."""
 
-import numpy as np
+import copy
 
-from policycast_solvers.arrays import ArrayInput
+import numpy as np
+from scipy import sparse
+
+from policycast_solvers.arrays import ArrayInput, Floats, assign, entry_rows
 from policycast_solvers.distributions import as_belief
-from policycast_solvers.model import Model
+from policycast_solvers.model import Model, check_model
 from policycast_solvers.policy import AlphaPolicy, check_policy
 
 
@@ -12,14 +15,51 @@ def action_values(model: Model, policy: AlphaPolicy, belief: ArrayInput | None =
     """The value of taking each action now, and of what the policy's vectors claim from then on.
 
     It is in the model's own sense, and at the model's start by default. An action that an MDP forbids
-    in a possible state is left out.
+    in a possible state is left out. If the model needs a plan, "now" is the start of step 0, and the value is
+    that of the best vector that begins with the action. An action that begins none is left out.
     """
-    check_policy(model, policy)
+    check_model(model)
+    check_policy(without_timing(model), policy)
     checked = model.start if belief is None else as_belief(belief, model.states)
     values = {}
     for action in np.flatnonzero(model.allowed[:, checked > 0].all(axis=1)).tolist():
-        joint = model.emissions[action].T.multiply(checked @ model.transitions[action]).tocsr()
-        ahead = (joint @ policy.vectors.T).min(axis=1).sum()
-        cost = model.costs[action] @ checked + model.discount * ahead
-        values[model.actions[action]] = float(model.sign * cost) + 0.0
+        if model.needs_plan:
+            cost = (policy.vectors[policy.actions == action] @ checked).min(initial=np.inf)
+        else:
+            joint = model.emissions[action].T.multiply(checked @ model.transitions[action]).tocsr()
+            cost = (
+                model.costs[action] @ checked + model.discount * (joint @ policy.vectors.T).min(axis=1).sum()
+            )
+        if cost < np.inf:
+            values[model.actions[action]] = float(model.sign * cost) + 0.0
     return values
+
+
+def without_timing(model: Model) -> Model:
+    """The tables of step 0 as an endless model, in which every action takes a step."""
+    plain = copy.copy(model)
+    assign(plain, horizon=None, changes=(), cost_spread=None, parts=None, max_inspections=0)
+    assign(plain, inspections=np.zeros_like(model.inspections))
+    return plain
+
+
+def opening_vectors(model: Model, costs: Floats, ended: Floats, inspected: Floats) -> Floats:
+    """For each action, the best vector at the start that begins with it.
+
+    `ended` are the vectors that may follow an action that ends the step, and `inspected` an inspection.
+    """
+    size, width = len(model.states), len(model.observations)
+    moves, sights = model.stacked_transitions, model.stacked_emissions
+    move_rows, sight_rows = entry_rows(moves), entry_rows(sights)
+    landings = move_rows - move_rows % size + moves.indices
+    predicted = np.bincount(landings, moves.data * model.start[move_rows % size], costs.size)
+    ahead = np.zeros(costs.shape)
+    for action, is_instant in enumerate(model.inspections):
+        vectors = inspected if is_instant else model.discount * ended
+        part = slice(*sights.indptr[[action * size, (action + 1) * size]])
+        states, seen, chances = sight_rows[part] % size, sights.indices[part], sights.data[part]
+        joint = sparse.csr_array((chances * predicted[sight_rows[part]], (seen, states)), (width, size))
+        best = (joint @ vectors.T).argmin(axis=1)
+        ahead[action] = np.bincount(states, chances * vectors[best[seen], states], size)
+    later = np.bincount(move_rows, moves.data * ahead.ravel()[landings], costs.size)
+    return costs + later.reshape(costs.shape)

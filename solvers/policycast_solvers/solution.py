@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from policycast_solvers.controller import Controller
+from policycast_solvers.model import Model, check_model, require_discount
 from policycast_solvers.policy import AlphaPolicy
+from policycast_solvers.timing import require_life
 
 Stop: TypeAlias = Literal["gap", "time", "memory", "interrupted", "precision"]
 
@@ -48,8 +50,10 @@ class Solution:
     ----------
     policy
         The alpha-vectors. Following them does at least as well as the worse end of `value`.
+        If the model needs a plan, they hold only at the start of step 0 and cannot be followed.
     controller
         The solver's own plans as a graph, with a node per vector. It achieves the same end.
+        If the model needs a plan, this is the plan.
     value
         Holds the optimum, in the model's own sense: cost or reward.
     seconds
@@ -66,3 +70,11 @@ class Solution:
     seconds: float
     stopped: Stop
     history: tuple[Progress, ...] = field(repr=False)
+
+
+def require_finite_value(model: Model) -> None:
+    """Refuse a model whose value no solver can define."""
+    check_model(model)
+    require_life(model)
+    if model.horizon is None:
+        require_discount(model.discount, "solving", " or a horizon (--horizon)")

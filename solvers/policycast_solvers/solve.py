@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 from policycast_solvers.arrays import as_count, check_positive
 from policycast_solvers.budget import Budget
+from policycast_solvers.finite.solver import LifeSolver
 from policycast_solvers.mdp import solve_mdp
-from policycast_solvers.model import Model, require_discount
+from policycast_solvers.model import Model
+from policycast_solvers.phases import solve_endless
 from policycast_solvers.point_based.solver import Solver
-from policycast_solvers.solution import Progress, Solution
+from policycast_solvers.solution import Progress, Solution, require_finite_value
 
 
 def solve(
@@ -22,6 +24,7 @@ def solve(
     """Find a policy, and bounds on the optimal value at the model's start.
 
     The bounds hold whenever it stops. Ctrl-C is a stop too, and returns the best policy so far.
+    For a model with a horizon or inspections, the policy to follow is `solution.controller`.
 
     Parameters
     ----------
@@ -36,11 +39,16 @@ def solve(
     progress
         Called with the bounds after each round.
     """
-    require_discount(model.discount, "solving")
+    require_finite_value(model)
     check_positive(gap, "the gap")
     check_positive(time_limit, "the time limit")
     check_positive(memory_limit, "the memory limit")
     threads = as_count(threads, "the number of threads", 1)
     if model.fully_observed:
         return solve_mdp(model, gap=gap, time_limit=time_limit, progress=progress)
-    return Solver(model, Budget(time_limit, memory_limit, threads), progress).run(gap)
+    budget = Budget(time_limit, memory_limit, threads)
+    if model.horizon is not None:
+        return LifeSolver(model, budget, progress).run(gap)
+    if model.needs_plan:
+        return solve_endless(model, gap, budget, progress)
+    return Solver(model, budget, progress).run(gap)

@@ -13,10 +13,11 @@ from policycast_solvers.distributions import RowChecker
 from policycast_solvers.errors import InputError, list_faults
 from policycast_solvers.labels import Names
 from policycast_solvers.model import Model
+from policycast_solvers.timing import require_life
 
 
 def mdp_controller(model: Model, policy: ArrayInput) -> Controller:
-    """The controller that follows a given policy in a fully observed model.
+    """The controller that follows a given policy in a fully observed model, the same in every step.
 
     Parameters
     ----------
@@ -32,9 +33,13 @@ def mdp_controller(model: Model, policy: ArrayInput) -> Controller:
     )
     checker.finish()
     states, actions = entry_rows(weights), weights.indices
+    require_life(model)
     faults = [
         f"action {model.actions[actions[entry]]!r} is not allowed in state {model.states[states[entry]]!r}"
-        for entry in np.flatnonzero(~model.allowed[actions, states]).tolist()
+        + (f" from step {step}" if step else "")
+        for step, tables in [(0, model), *model.changes]
+        if model.horizon is None or step < model.horizon
+        for entry in np.flatnonzero(~tables.allowed[actions, states]).tolist()
     ]
     if faults:
         raise InputError(list_faults(faults))

@@ -13,10 +13,11 @@ from policycast_solvers.errors import InputError, PrecisionError, TooLargeError
 from policycast_solvers.linear import System
 from policycast_solvers.mdp.backup import Backup, Bellman
 from policycast_solvers.mdp.given import action_graph, require_mdp
+from policycast_solvers.mdp.induction import solve_backward
 from policycast_solvers.mdp.spreading import Spreader
-from policycast_solvers.model import Model, require_discount
+from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy
-from policycast_solvers.solution import Interval, Progress, Solution, Stop
+from policycast_solvers.solution import Interval, Progress, Solution, Stop, require_finite_value
 
 _OPENING_PRODUCTS = 128  # sweeps times actions that choose the first policy: about what one round costs
 _FIRST_REPORT = 64  # sweeps; after it, the bounds are reported at each power of two
@@ -40,6 +41,9 @@ def solve_mdp(
     Of the actions that tie within rounding, the first is taken. The bounds hold whenever it stops;
     Ctrl-C is a stop too, and returns the best policy so far.
 
+    With a horizon either method is backward induction. The vectors are then those of step 0, and the
+    controller has a node for each step and action.
+
     Parameters
     ----------
     method
@@ -53,11 +57,13 @@ def solve_mdp(
         Called with the bounds after each round.
     """
     require_mdp(model, "solve_mdp")
-    require_discount(model.discount, "solving")
+    require_finite_value(model)
     check_positive(gap, "the gap")
     check_positive(time_limit, "the time limit")
     if method not in ("policy", "value"):
         raise InputError(f"the method must be 'policy' or 'value', not {method!r}")
+    if model.horizon is not None:
+        return solve_backward(model, gap, Budget(time_limit), progress)
     return _Iteration(model, gap, Budget(time_limit), progress).run(method)
 
 

@@ -17,7 +17,7 @@ def look_ahead(
     done, batch = 0, int(budget.scratch / 200)  # entries, few enough to stay in the cache
     while done < len(rows):
         room = min((len(rows) - done) * dynamics.branch_size, dynamics.branch_size + batch)
-        count, children, slots = _expand(dynamics, beliefs, rows[done:], actions[done:], room, costs[done:])
+        count, children, slots = expand(dynamics, beliefs, rows[done:], actions[done:], room, costs[done:])
         budget.spend(8 * children.start[len(slots)] + count * (100 + dynamics.costs.shape[1]) + 3e4)
         values, best = plans.search(children, np.arange(len(slots)))
         links[done:].ravel()[slots] = best
@@ -59,7 +59,7 @@ def back_up(
         np.empty((len(winners), len(plans.table))), actions, np.where(links < 0, defaults[actions], links)
     )
     needed = table[winners, actions] + margins[winners]
-    count = _build_distinct(dynamics, plans.graph.vectors, beliefs, rows[winners], needed, new)
+    count = build_distinct(dynamics, plans.graph.vectors, beliefs, rows[winners], needed, new)
     plans.add(new.part(slice(count)))
     budget.spend(
         count * (work_per_plan(dynamics) + len(winners) * len(beliefs.state) / len(beliefs.start)) + 6e4
@@ -67,7 +67,7 @@ def back_up(
 
 
 @kernel
-def _expand(
+def expand(
     dynamics: Dynamics, beliefs: Beliefs, rows: Ints, actions: Ints, room: int, costs: Floats
 ) -> tuple[int, Beliefs, Ints]:
     """Branch while there is room. Returns how many rows, their children, and each child's link slot."""
@@ -92,7 +92,7 @@ def _expand(
 
 
 @kernel
-def _build_distinct(
+def build_distinct(
     dynamics: Dynamics, vectors: Floats, beliefs: Beliefs, rows: Ints, needed: Floats, new: Graph
 ) -> int:
     """Compute the new plans' vectors, leaving out any whose row an earlier one serves as `needed`."""

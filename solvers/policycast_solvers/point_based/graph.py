@@ -94,26 +94,29 @@ class BeliefGraph:
         self.point_count += len(leaves)
         return points
 
-    def open(self, points: Ints, actions: Ints) -> None:
-        """Give edges to those of the pairs that have none of their own."""
-        dynamics = self._dynamics
+    def open(self, points: Ints, actions: Ints, into: "BeliefGraph | None" = None) -> None:
+        """Give edges to those of the pairs that have none of their own. They may lead `into` another one."""
+        dynamics, into = self._dynamics, into or self
         closed = self.points.pair[points, actions] < self.stand_ins
         points, actions = points[closed], actions[closed]
         batch = int(self._budget.scratch / 64)  # entries, at 24 bytes each and more for their nodes
         while len(points):
             edges = min(int(dynamics.outcomes[actions].sum()), dynamics.width + batch // 8)
             entries = min(len(points) * dynamics.branch_size, dynamics.branch_size + batch)
-            filled = int(self.nodes.start[self.node_count])
-            self._budget.hold("beliefs", self._size())
-            self._reserve_nodes(edges, entries)
+            filled = int(into.nodes.start[into.node_count])
+            into._hold()
+            into._reserve_nodes(edges, entries)
             self._reserve_pairs(len(points), edges)
-            done, self.node_count = _open(
-                dynamics, self.nodes, self.points, self.pairs, self._table,
-                self.node_count, self.pair_count, points, actions, edges, entries,
+            done, into.node_count = _open(
+                dynamics, self.beliefs, into.nodes, self.points, self.pairs, into._table,
+                into.node_count, self.pair_count, points, actions, edges, entries,
             )  # fmt: skip
             self.pair_count += done
             points, actions = points[done:], actions[done:]
-            self._budget.spend(20 * (self.nodes.start[self.node_count] - filled) + 300 * done)
+            self._budget.spend(20 * (into.nodes.start[into.node_count] - filled) + 300 * done)
+
+    def _hold(self) -> None:
+        self._budget.hold("beliefs", self._size())
 
     def _size(self) -> int:
         """Bytes in use, with those of the tables that each round of work makes."""
@@ -206,6 +209,7 @@ def _intern(nodes: Nodes, table: Ints, fresh: int, state: Ints, mass: Floats) ->
 @kernel
 def _open(
     dynamics: Dynamics,
+    source: Beliefs,
     nodes: Nodes,
     points: Points,
     pairs: Pairs,
@@ -228,8 +232,8 @@ def _open(
             or nodes.start[node_count] + len(out.mass) > entry_limit
         ):
             return done, node_count
-        first, last = nodes.start[points.node[point]], nodes.start[points.node[point] + 1]
-        pairs.cost[pair] = branch(dynamics, nodes.state[first:last], nodes.mass[first:last], action, out)
+        first, last = source.start[points.node[point]], source.start[points.node[point] + 1]
+        pairs.cost[pair] = branch(dynamics, source.state[first:last], source.mass[first:last], action, out)
         for outcome in range(dynamics.outcomes[action]):
             first, last = out.start[outcome], out.start[outcome + 1]
             if first < last:

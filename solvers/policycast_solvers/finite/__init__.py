@@ -1,0 +1,1 @@
+"""The solver for a partly observed model with a finite life."""

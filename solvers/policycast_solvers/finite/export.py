@@ -1,0 +1,92 @@
+"""From the plans of every stage to one controller."""
+
+import numpy as np
+
+from policycast_solvers.arrays import Ints, Mask
+from policycast_solvers.budget import Budget
+from policycast_solvers.controller import Controller
+from policycast_solvers.finite.samples import children_of
+from policycast_solvers.finite.stages import Life, Stage, Way
+from policycast_solvers.model import Model
+from policycast_solvers.point_based.backups import default_links
+from policycast_solvers.point_based.dynamics import sparse_beliefs
+from policycast_solvers.point_based.plans import Graph, Plans
+
+
+def step_names(steps: Ints) -> list[str]:
+    """Names for nodes that are sorted by step, such as "step3_0" and "step3_1"."""
+    numbers = np.arange(len(steps)) - np.searchsorted(steps, steps)
+    return [f"step{step}_{number}" for step, number in zip(steps.tolist(), numbers.tolist(), strict=True)]
+
+
+def possible_observations(model: Model) -> Mask:
+    """By (action, observation): whether any state can produce it."""
+    sights = model.stacked_emissions
+    possible = np.zeros((len(model.actions), len(model.observations)), dtype=bool)
+    entries = np.diff(sights.indptr[:: len(model.states)])
+    possible[np.arange(len(possible)).repeat(entries), sights.indices] = True
+    return possible
+
+
+def life_plan(life: Life, graphs: list[Graph], root: int) -> Controller:
+    """The nodes that a run from plan `root` can reach, with equal sub-plans of a step merged."""
+    budget = Budget()
+    reached = _reached(life, graphs, root, budget)
+    known: dict[tuple[int, bytes], int] = {}
+    numbers: dict[int, Ints] = {}  # by stage: each plan's place in `known`, or -1
+    tables, possible = None, np.zeros(0, dtype=bool)
+    for place, kept in reversed(reached.items()):
+        stage, graph = life.stages[place], graphs[place].part(kept)
+        if stage.tables is not tables:
+            tables, possible = stage.tables, possible_observations(stage.tables)
+        rows = np.full((len(kept), 1 + possible.shape[1]), -1)
+        rows[:, 0] = graph.actions
+        for way in stage.ways:
+            if way.target in numbers and (mine := way.actions[graph.actions]).any():
+                plans = graph.part(mine.nonzero()[0])
+                links = _links(stage, way, plans, graphs[way.target], numbers[way.target], budget)
+                rows[mine, 1:] = np.where(possible[plans.actions], links, -1)
+        numbers[place] = np.full(len(graphs[place].actions), -1)
+        numbers[place][kept[::-1]] = [
+            known.setdefault((stage.step, row.tobytes()), len(known)) for row in rows[::-1]
+        ]
+    rows = np.frombuffer(b"".join(row for _, row in reversed(known)), rows.dtype).reshape(len(known), -1)
+    return Controller(
+        rows[:, 0],
+        np.where(rows[:, 1:] < 0, -1, len(known) - 1 - rows[:, 1:]),
+        start=len(known) - 1 - int(numbers[0][root]),
+        nodes=step_names(np.array([step for step, _ in reversed(known)])),
+        method="the solver's plan",
+    )
+
+
+def _reached(life: Life, graphs: list[Graph], root: int, budget: Budget) -> dict[int, Ints]:
+    """By stage, in order, the plans that are met with a positive probability."""
+    supports = {0: np.zeros(graphs[0].vectors.shape, dtype=bool)}
+    supports[0][root] = life.model.start > 0
+    reached = {}
+    for place, stage in enumerate(life.stages):
+        if place not in supports:
+            continue
+        support, graph = supports.pop(place), graphs[place]
+        reached[place] = kept = support.any(axis=1).nonzero()[0]
+        beliefs, actions = sparse_beliefs(support[kept]), graph.actions[kept]
+        for way in stage.ways:
+            rows = way.actions[actions].nonzero()[0]
+            if len(rows) and way.target < len(life.stages):
+                children, parents, outcomes = children_of(way.dynamics, beliefs, rows, actions[rows], budget)
+                plans = graph.links[kept[rows[parents]], outcomes].repeat(np.diff(children.start))
+                empty = np.zeros(graphs[way.target].vectors.shape, dtype=bool)
+                supports.setdefault(way.target, empty)[plans, children.state] = True
+    return reached
+
+
+def _links(stage: Stage, way: Way, plans: Graph, target: Graph, numbers: Ints, budget: Budget) -> Ints:
+    """By (plan, observation), the next node. A link that is never taken gets a node that is kept anyway."""
+    links = numbers[plans.links]
+    if links.min() < 0:
+        kept = (numbers >= 0).nonzero()[0]
+        defaults = default_links(way.dynamics, Plans(target.part(kept), budget), budget)
+        links = np.where(links < 0, numbers[kept[defaults[plans.actions]]], links)
+    outcomes = np.maximum(stage.outcome_of[plans.actions], 0)
+    return links[np.arange(len(links))[:, None], outcomes]

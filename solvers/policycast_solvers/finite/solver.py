@@ -1,0 +1,116 @@
+"""The anytime loop over a finite life."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from policycast_solvers.budget import Budget, Stopped
+from policycast_solvers.finite.export import life_plan
+from policycast_solvers.finite.lower import LowerBound
+from policycast_solvers.finite.stages import Life
+from policycast_solvers.finite.upper import UpperBound, blind_plans
+from policycast_solvers.lookahead import opening_vectors
+from policycast_solvers.model import Model
+from policycast_solvers.point_based.plans import Graph
+from policycast_solvers.policy import AlphaPolicy
+from policycast_solvers.solution import Interval, Progress, Solution, Stop
+
+_FIRST_SAMPLES = 16  # for each stage
+_BRISK = 0.6  # while a round leaves less than this share of the gap, the old samples will do
+_IDLE_ROUNDS = 15  # without progress near the limit of precision
+
+
+class LifeSolver:
+    def __init__(self, model: Model, budget: Budget, progress: Callable[[Progress], None] | None) -> None:
+        self._model, self._budget, self._progress = model, budget, progress
+        self._life = Life(model)
+        self._blind, self._floor = blind_plans(self._life)
+        self._lower: LowerBound | None = None
+        self._upper = UpperBound(self._life, budget)
+        self._history: list[Progress] = []
+
+    def run(self, gap: float) -> Solution:
+        try:
+            with self._budget.running():
+                stopped = self._close(gap)
+        except Stopped as stop:
+            stopped = stop.reason
+        last, graphs, life = self._report(), self._graphs, self._life
+        del self._lower, self._upper  # their memory makes room for the plan
+        root = int((graphs[0].vectors @ self._model.start).argmin())
+        stopped = "gap" if last.value.width <= gap else stopped
+        plan = life_plan(life, graphs, root)
+        return Solution(
+            self._policy(graphs, root), plan, last.value, last.seconds, stopped, tuple(self._history)
+        )
+
+    def _close(self, wanted: float) -> Stop:
+        self._report()
+        budget, upper, count = self._budget, self._upper, _FIRST_SAMPLES
+        self._lower = lower = LowerBound(self._life, budget)
+        upper.sample(lower.layers, count)
+        upper.rebuild(lower.layers, min(self._gap, wanted))
+        while self._report().value.width > wanted:
+            if self._is_at_precision():
+                return "precision"
+            gap, began = self._gap, budget.work
+            lower.improve(upper.plans, gap)
+            middle, is_slow = budget.work, self._gap > _BRISK * gap
+            if is_slow:
+                upper.sample(lower.layers, count)
+            upper.rebuild(lower.layers, self._gap)
+            if is_slow and budget.work - middle < middle - began:
+                count += count // 2
+        return "gap"
+
+    @property
+    def _graphs(self) -> list[Graph]:
+        is_better = self._upper.value <= self._blind[0].vectors[0] @ self._model.start * (1 + 1e-12)
+        return self._upper.best if is_better else self._blind
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        lower = max(self._floor, self._lower.value if self._lower else 0.0)
+        return lower, float((self._graphs[0].vectors @ self._model.start).min())
+
+    @property
+    def _gap(self) -> float:
+        lower, upper = self._bounds
+        return max(upper - lower, self._rounding, 1e-250)
+
+    @property
+    def _rounding(self) -> float:
+        """An allowance for floating-point error, which builds up over the stages."""
+        size = self._bounds[1] + self._life.shift_size
+        return 4 * float(np.finfo(float).eps) * size * (self._life.reach + 1)
+
+    def _is_at_precision(self) -> bool:
+        if self._gap <= 2 * self._rounding:
+            return True
+        # Beliefs that agree to 12 digits are merged, so the bounds may stall somewhat further apart.
+        widths = [step.value.width for step in self._history[-_IDLE_ROUNDS:]]
+        is_idle = len(widths) == _IDLE_ROUNDS and widths[-1] > 0.99 * widths[0]
+        return is_idle and self._gap <= 1e5 * self._rounding
+
+    def _report(self) -> Progress:
+        (lower, upper), shift, rounding = self._bounds, self._life.shift, self._rounding
+        value = Interval.from_costs(lower + shift - rounding, upper + shift + rounding, self._model.sign)
+        step = Progress(self._budget.seconds, value, sum(len(graph.actions) for graph in self._graphs[:-1]))
+        self._history.append(step)
+        if self._progress:
+            self._progress(step)
+        return step
+
+    def _policy(self, graphs: list[Graph], root: int) -> AlphaPolicy:
+        """The first stage's plans, and the best that begins with each other action."""
+        first, stage = graphs[0], self._life.stages[0]
+        vectors, actions = first.vectors, first.actions
+        if graphs is not self._blind:
+            ended, inspected = (graphs[way.target].vectors for way in (stage.ways[0], stage.ways[-1]))
+            others = np.flatnonzero(np.arange(len(self._model.actions)) != first.actions[root])
+            more = opening_vectors(self._model, stage.dynamics.costs, ended, inspected)[others]
+            # Rounding must not let one that ties come out ahead of the plan's own.
+            start = self._model.start
+            more += np.maximum(vectors[root] @ start * (1 + 1e-14) - more @ start, 0.0)[:, None]
+            vectors, actions = np.vstack([vectors, more]), np.concatenate([actions, others])
+        return AlphaPolicy(vectors + self._life.shift, actions)

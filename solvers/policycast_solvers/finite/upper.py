@@ -1,0 +1,119 @@
+"""The upper bound over a life: plans for each stage, rebuilt in every round from the last stage back."""
+
+import numpy as np
+
+from policycast_solvers.arrays import Floats, Ints, Mask
+from policycast_solvers.budget import Budget
+from policycast_solvers.finite.layer import Layer
+from policycast_solvers.finite.samples import Sample, draw_samples, joined, picked
+from policycast_solvers.finite.stages import Life
+from policycast_solvers.point_based.backups import build_distinct, look_ahead
+from policycast_solvers.point_based.dynamics import Beliefs, sparse_beliefs
+from policycast_solvers.point_based.plans import Graph, Plans, work_per_plan
+
+_TIE = 1e-14  # of a value, for each place in the order of preference
+_SLACK = 0.01  # the share of the gap that leaving out similar plans may lose
+
+
+class UpperBound:
+    def __init__(self, life: Life, budget: Budget) -> None:
+        self._life, self._budget = life, budget
+        self._handicap = 1 + _TIE * life.preferred.argsort()
+        self._start = sparse_beliefs(life.model.start[None])
+        self._uniform = sparse_beliefs(np.ones((1, len(life.terminal))))
+        self._rng = np.random.default_rng(0)
+        self._samples: list[Sample | None] = []
+        self.plans: list[Plans] = []  # the latest, by stage
+        self.best: list[Graph] = []
+        self.value = np.inf
+
+    def sample(self, layers: list[Layer], count: int) -> None:
+        """Draw new beliefs under the plans, or at first under the lower bound's actions."""
+        guides = self.plans or [self._optimist(layer) for layer in layers[:-1]]
+        self._samples = draw_samples(self._life, self._start, guides, count, self._rng, self._budget)
+
+    def rebuild(self, layers: list[Layer], gap: float) -> None:
+        """Back up at the samples and at the lower bound's points."""
+        life, held = self._life, 0
+        end = Graph(life.terminal[None], np.zeros(1, np.int64), np.zeros((1, 1), np.int32))
+        plans = [Plans(end, self._budget)] * (len(life.stages) + 1)
+        for place in reversed(range(len(life.stages))):
+            graph = self._back_up(
+                place, *self._targets(place, layers[place]), plans, _SLACK * gap / life.reach
+            )
+            plans[place] = Plans(graph, self._budget)
+            plans[place].table *= self._handicap[graph.actions]
+            held += graph.vectors.nbytes + graph.links.nbytes
+            self._budget.hold("plans", 3 * held)  # the best, the last and the new
+        self.plans = plans
+        value = float((plans[0].graph.vectors @ life.model.start).min())
+        if value <= self.value * self._handicap.max():
+            self.best, self.value = [stage.graph for stage in plans], value
+
+    def _optimist(self, layer: Layer) -> Plans:
+        vectors = layer.points.bound[: layer.states].T
+        return Plans(
+            Graph(vectors, np.arange(len(vectors)), np.zeros((len(vectors), 0), np.int32)), self._budget
+        )
+
+    def _targets(self, place: int, layer: Layer) -> tuple[Beliefs, Mask]:
+        """The uniform belief and those worth a backup, with the actions that may be best at each."""
+        available, parts = self._life.stages[place].available, [self._uniform]
+        if (sample := self._samples[place]) is not None:
+            parts.append(sample.beliefs)
+        points = (layer.weight > 0).nonzero()[0]
+        points = points[(-layer.weight[points]).argsort(kind="stable")]
+        parts.append(picked(layer.beliefs, layer.points.node[points]))
+        beliefs = joined(parts)
+        tried = np.tile(available, (len(beliefs.start) - 1, 1))
+        if len(points):
+            bound = layer.points.bound[points]
+            limits = np.maximum(layer.upper[points], bound.min(axis=1)) * (1 + 1e-9)
+            tried[-len(points) :] &= bound <= limits[:, None]
+        return beliefs, tried
+
+    def _back_up(self, place: int, beliefs: Beliefs, tried: Mask, plans: list[Plans], margin: float) -> Graph:
+        stage, preferred = self._life.stages[place], self._life.preferred
+        costs, links = np.full(tried.shape, np.inf), np.empty((*tried.shape, stage.dynamics.width), np.int32)
+        for way in stage.ways:
+            rows, actions = np.ascontiguousarray((tried & way.actions).nonzero())
+            found = look_ahead(way.dynamics, plans[way.target], beliefs, rows, actions, self._budget)
+            costs[rows, actions], links[rows, actions] = found
+        ranks = (costs * self._handicap)[:, preferred].argmin(axis=1)
+        rows = ranks.argsort(kind="stable")
+        actions = preferred[ranks[rows]]
+        # An outcome that a belief rules out is met as it would be by someone who knew nothing.
+        defaults = np.where(links[0] < 0, links[0].max(axis=1, keepdims=True), links[0])
+        chosen = links[rows, actions]
+        chosen = np.where(chosen < 0, defaults[actions], chosen)
+        needed = costs[rows, actions] + (margin if place else 0.0)
+        vectors, count = np.empty((len(rows), len(self._life.terminal))), 0
+        for way in stage.ways:
+            mine = way.actions[actions].nonzero()[0]
+            new = Graph(vectors[count:], actions[mine], chosen[mine])
+            target = plans[way.target].graph.vectors
+            made = build_distinct(way.dynamics, target, beliefs, rows[mine], needed[mine], new)
+            parts = [new.part(slice(made))] if way is stage.ways[0] else [*parts, new.part(slice(made))]
+            count += made
+            self._budget.spend(made * (work_per_plan(way.dynamics) + len(beliefs.state) / 2))
+        return Graph(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def blind_plans(life: Life) -> tuple[list[Graph], float]:
+    """The best plan that takes one action all its life, and the optimum if the state were seen."""
+    model, size = life.model, len(life.terminal)
+    ending: Ints = (~life.instant).nonzero()[0]
+    values: Floats = np.tile(life.terminal, (len(ending) + 1, 1)).T
+    for stage in life.stages[:: life.levels][::-1]:
+        ahead = (stage.tables.stacked_transitions @ values).reshape(-1, size, len(ending) + 1)[ending]
+        totals = stage.dynamics.costs[ending, :, None] + model.discount * ahead
+        # Inspections cost at least 0, and all of them together may spare what ending early forgoes.
+        cheapest = life.stages[(stage.step + 1) * life.levels - 1].dynamics.costs[ending]
+        seen = (cheapest + model.discount * ahead[:, :, -1]).min(axis=0)
+        values = np.column_stack([totals.diagonal(axis1=0, axis2=2), seen])
+    at_start = model.start @ values
+    best = int(at_start[:-1].argmin())
+    # Only the first stage's vector is read, since no other plan competes with these.
+    vector, action = values[:, best].copy()[None], ending[[best]]
+    graphs = [Graph(vector, action, np.zeros((1, stage.dynamics.width), np.int32)) for stage in life.stages]
+    return [*graphs, graphs[-1]], float(at_start[-1])
