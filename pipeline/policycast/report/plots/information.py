@@ -42,6 +42,7 @@ def draw_worth(results: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     ax.set_yticks(rows, [INTERVALS[name].replace(" ", "\n", 1) for name in _BARS])
     ax.set(xlim=(0, _ROOM * longest), ylim=(len(rows) - 0.5, -0.5), xlabel=_gain(results["values"]))
     number_axis(ax.xaxis, 4)
+    ax.grid(False)  # it would cross the figures
     return finish(ax)
 
 

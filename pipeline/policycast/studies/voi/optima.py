@@ -35,7 +35,7 @@ def share_of(deadline: float, share: float) -> float:
 
 @dataclass(eq=False)
 class Optimum:
-    """A model's least expected cost lies from `lower` to `upper`. `cut` is what ended the last solve early."""
+    """A model's least expected cost lies from `lower` to `upper`. `cut` is what cut the last solve short."""
 
     model: Model
     memory_limit: float | None

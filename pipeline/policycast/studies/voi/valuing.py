@@ -151,6 +151,7 @@ class _Valuation:
 
     def result(self, stopped: Ending, seconds: float) -> InformationValue:
         self._share_bounds()
+        self._usual.confine(lower=self._not_now.lower - self._current().upper)
         optima = (self._usual, self._not_now, self._never, self._seen)
         return InformationValue(
             flow=saving(self._never, self._usual),
