@@ -8,6 +8,7 @@ from policycast.cli.options import CERTIFY_TIME, Asking, Sampling, Solving
 from policycast.cli.pipeline import Pipeline, solver_options
 from policycast.cli.run_work import Study, noting_warnings
 from policycast.cli.steps import checked_question
+from policycast.cli.voi import Informing
 from policycast.formats.files import FilePath, as_path
 from policycast.formats.models import ModelFile
 from policycast.studies.comparison import certifying_effort
@@ -32,6 +33,8 @@ def write_report(
     runs: int | None = None,
     seed: int = 0,
     certify_time: float = CERTIFY_TIME,
+    without: str | None = None,
+    voi_time: float = Informing.voi_time,
 ) -> Path:
     """Solve, forecast and validate, and fill a folder as `policycast run` does. Returns the path of the page.
 
@@ -45,6 +48,8 @@ def write_report(
         As in `solve`.
     runs, seed, certify_time
         As in `compare`.
+    without, voi_time
+        The actions for `value_of_information`, joined by commas, and its seconds; 0 leaves it out.
     """
     check_model(model)
     if as_path(folder).suffix.lower() in (".html", ".htm"):
@@ -56,7 +61,8 @@ def write_report(
     certifying_effort(certify_time, "certify_time")
     question = checked_question(Asking(target, within, before), model.labels, model.default_target)
     pipeline = _InMemory(model, policy, Solving(gap=gap, time_limit=time_limit))
-    study = Study(pipeline, question, sampling, certify_time, str(as_path(folder)), report=True)
+    informing = Informing(None if without is None else [without], voi_time)
+    study = Study(pipeline, question, sampling, informing, certify_time, str(as_path(folder)), report=True)
     with noting_warnings() as warned:
         results = study.carry_out(None, warned)
     study.write(results)

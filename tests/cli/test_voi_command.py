@@ -38,3 +38,15 @@ def test_bad_input_is_named(shell, line, message):
     outcome = shell(f"voi {line}")
     assert outcome.status == 2
     assert message in outcome.err
+
+
+@pytest.mark.slow
+def test_run_reports_it_unless_told_not_to(shell):
+    line = "run example:tiger --runs 30 --certify-time 0 --json"
+    results = json.loads(shell(f"{line} --without listen --voi-time 30").out)
+    # Never listening, a door earns -45 a step; seeing the tiger, 10.
+    assert results["voi"]["perfect"]["lower"] == pytest.approx(55 / 0.05, rel=0.01)
+    assert "--without listen" in results["inputs"]["command"]
+    assert 'data-key="/voi/flow/lower"' in Path("results/report.html").read_text()
+    for options in ("", "--without listen --voi-time 0"):
+        assert "voi" not in json.loads(shell(f"{line} --no-report {options}").out)

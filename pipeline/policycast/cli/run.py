@@ -16,6 +16,7 @@ from policycast.cli.options import (
     grouped,
     output,
 )
+from policycast.cli.voi import Informing
 
 
 @grouped
@@ -25,6 +26,7 @@ def run(
     given: Given,
     solving: Solving,
     sampling: Sampling,
+    informing: Informing,
     certify_time: CertifyTime = CERTIFY_TIME,
     folder: Annotated[
         str, output("DIR", "The folder for the report, results.json, policy and graph.")
@@ -37,4 +39,6 @@ def run(
     """Solve, forecast, validate and write a report."""
     from policycast.cli import run_work
 
-    run_work.run(source, asking, given, solving, sampling, certify_time, folder, not no_report, json)
+    run_work.run(
+        source, asking, given, solving, sampling, informing, certify_time, folder, not no_report, json
+    )

@@ -20,6 +20,8 @@ from policycast.cli.pipeline import Pipeline
 from policycast.cli.run_chart import charts
 from policycast.cli.steps import prepared
 from policycast.cli.terminal import announcing_compilation, working
+from policycast.cli.voi import Informing
+from policycast.cli.voi_work import RunStage, voi_tables
 from policycast.formats.files import as_path
 from policycast.report.assessment import assess
 from policycast.studies.comparison import certifying_effort
@@ -39,6 +41,7 @@ def run(
     given: Given,
     solving: Solving,
     sampling: Sampling,
+    informing: Informing,
     certify_time: float,
     folder: str,
     report: bool,
@@ -46,10 +49,11 @@ def run(
 ) -> None:
     with noting_warnings() as warned:
         pipeline, question = prepared(source, given, solving, asking, None, sampling)
-        study = Study(pipeline, question, sampling, certify_time, folder, report)
+        study = Study(pipeline, question, sampling, informing, certify_time, folder, report)
         inputs = run_inputs.files(pipeline, given)
         document = study.carry_out(source.model, warned)
-    commands = run_inputs.commands((source, asking, given, solving, sampling), certify_time, folder, document)
+    groups = source, asking, given, solving, sampling, informing
+    commands = run_inputs.commands(groups, certify_time, folder, document)
     document["inputs"] |= {"files": inputs, **commands}
     study.write(document)
     blocks = joined(
@@ -57,6 +61,7 @@ def run(
         tables.stage_tables(document),
         forecast_tables.long_run_tables(document["analyze"]),
         comparison_tables(document["compare"]),
+        voi_tables(document.get("voi")),
         tables.wrote(study.files.values()),
     )
     emit(document, blocks, as_json)
@@ -70,6 +75,7 @@ class Study:
         pipeline: Pipeline,
         question: Question,
         sampling: Sampling,
+        informing: Informing,
         certify_time: float,
         folder: str,
         report: bool,
@@ -79,6 +85,7 @@ class Study:
         self._pipeline, self._question, self._sampling = pipeline, question, sampling
         self._effort, self._folder = certifying_effort(certify_time, "--certify-time"), as_path(folder)
         self._whole_chart: Document = {}
+        self._voi = RunStage(pipeline.model, informing)
         names = {"report": _PAGE} if report else {}
         names["results"] = "results.json"
         model = pipeline.model
@@ -112,7 +119,7 @@ class Study:
             "files": {kind: Path(file).name for kind, file in self.files.items() if kind != "report"},
             "info": describe(pipeline.loaded, None if question.target is None else str(question.target)),
         }
-        document |= pipeline.stages | {"analyze": analysis, "compare": comparison}
+        document |= pipeline.stages | {"analyze": analysis, "compare": comparison} | self._voi.document()
         self._whole_chart, excerpt = charts(chain)
         inputs: Document = {"files": [], "command": None, "replay": None, "seed": self._sampling.seed}
         inputs["tables"] = run_inputs.tables(model)

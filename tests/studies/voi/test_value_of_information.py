@@ -216,13 +216,12 @@ def test_bad_input_is_refused(name, options, message):
 
 
 def test_a_sweep_measures_it_and_draws_both_bounds(tmp_path):
-    from policycast.report.plots.information import information_curves
     from policycast.report.style import new_axes
 
     options = {"measure": pc.value_of_information, "jobs": 1, "cache": tmp_path}
     found = pc.sweep(guess, {"price": [30, 10, 50]}, **options)
     np.testing.assert_allclose(found.array("flow.lower"), [10, 30, 0], atol=1e-6)
     assert pc.sweep(guess, {"price": [10]}, **options).points[0].reused
-    [bars] = information_curves(found, ax=new_axes()).collections
+    [bars] = pc.plots.information_curves(found, ax=new_axes()).collections
     ends = np.column_stack([found.array("flow.lower"), found.array("flow.upper")])[[1, 0, 2]]
     np.testing.assert_array_equal(np.array(bars.get_segments())[:, :, 1], ends)

@@ -18,6 +18,7 @@ from policycast.report.plots.graphs import (
     policy_graph,
     transition_graph,
 )
+from policycast.report.plots.information import information_curves, information_value
 from policycast.report.plots.methods import method_comparison
 from policycast.report.plots.passage_times import passage_cdf, passage_hazard, passage_pmf
 from policycast.report.plots.regions import policy_map, region_map
@@ -36,6 +37,8 @@ __all__ = [
     "function_map",
     "graph_dot",
     "graph_size",
+    "information_curves",
+    "information_value",
     "inspections_by_step",
     "joint_graph",
     "long_run_actions",

@@ -3,6 +3,7 @@
 from policycast.report.page.blocks import Section
 from policycast.report.page.sections.answer import answer
 from policycast.report.page.sections.forecasts import forecasts
+from policycast.report.page.sections.information import information
 from policycast.report.page.sections.inputs import inputs
 from policycast.report.page.sections.policy import policy
 from policycast.report.page.sections.repeating import repeating
@@ -13,6 +14,7 @@ SECTIONS = (
     Section("answer", "The answer", answer),
     Section("policy", "The policy", policy),
     Section("forecasts", "Forecasts", forecasts),
+    Section("information", "What inspecting is worth", information),
     Section("validation", "Validation", validation),
     Section("inputs", "Inputs", inputs),
     Section("repeating", "Repeating this study", repeating),
