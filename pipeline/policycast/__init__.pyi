@@ -1,3 +1,4 @@
+from . import ageing as ageing
 from . import examples as examples
 from . import plots as plots
 from ._core import AlphaPolicy as AlphaPolicy

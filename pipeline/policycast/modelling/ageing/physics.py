@@ -1,0 +1,264 @@
+"""A structure as random variables and a function of age, and what an inspection measures on it."""
+
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from scipy.special import ndtr
+
+from policycast_solvers.arrays import ArrayInput, Floats, Ints, as_count, as_floats, assign
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import Names
+
+Draws: TypeAlias = Floats  # by (variable, structure)
+
+FAILED = "failed"
+CHUNK = 2**16  # the most structures that a user's function gets at once
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Physics:
+    """A structure whose random variables are drawn once, when it is new, and then fix its whole life.
+
+    Parameters
+    ----------
+    variables
+        Distributions from `scipy.stats`, by name.
+    performance
+        Called as `performance(age, **variables)`, with one age and an array for each variable. It returns
+        a number for each structure. Infinity is allowed.
+    thresholds
+        Where each state after the first begins, from the mildest to failure. A performance equal to a
+        threshold is in the worse state. Failure is for good, even if the performance recovers.
+    worse
+        "higher" if damage raises the performance, as for a stress ratio. "lower" if it lowers it, as for
+        a safety margin; the thresholds then fall.
+    step_length
+        The age that one step adds, in the function's unit of time.
+    states
+        Names, one more than the thresholds.
+    correlation
+        A matrix in the order of `variables`: the correlation of their normal scores (a Gaussian copula).
+    """
+
+    variables: Mapping[str, Any]
+    performance: Callable[..., ArrayInput]
+    thresholds: Floats
+    worse: Literal["higher", "lower"]
+    step_length: float
+    states: Names
+    _mixing: Floats | None
+
+    def __init__(
+        self,
+        variables: Mapping[str, Any],
+        performance: Callable[..., ArrayInput],
+        thresholds: ArrayInput,
+        *,
+        worse: Literal["higher", "lower"],
+        step_length: float = 1.0,
+        states: Iterable[object] | None = None,
+        correlation: ArrayInput | None = None,
+    ) -> None:
+        if not isinstance(variables, Mapping) or not variables:
+            raise InputError("the variables must be a mapping from names to scipy.stats distributions")
+        for name, distribution in variables.items():
+            _check_variable(name, distribution)
+        check_arguments(performance, "the performance function", variables)
+        length = as_floats(step_length, "step_length")
+        if length.ndim or not 0 < length < np.inf:
+            raise InputError(f"step_length must be a positive number, not {step_length}")
+        limits = _checked_thresholds(thresholds, worse)
+        assign(self, variables=dict(variables), performance=performance, thresholds=limits, worse=worse)
+        assign(self, step_length=float(length), states=state_names(states, len(limits) + 1))
+        assign(self, _mixing=None if correlation is None else _mixing(correlation, len(variables)))
+
+    def __repr__(self) -> str:
+        return f"Physics(variables {', '.join(self.variables)}; states {', '.join(self.states)})"
+
+    @property
+    def sign(self) -> float:
+        """What the performance is multiplied by so that higher is worse."""
+        return 1.0 if self.worse == "higher" else -1.0
+
+    def from_normal(self, scores: Floats) -> Draws:
+        """The variables that independent standard normal scores stand for."""
+        mixed = scores if self._mixing is None else self._mixing @ scores
+        draws = np.empty_like(mixed)
+        for row, score, distribution in zip(draws, mixed, self.variables.values(), strict=True):
+            # Each half from its own tail, as 1 - p rounds to 1 beyond a score of 8.
+            low, tail = score < 0, np.maximum(ndtr(-np.abs(score)), np.finfo(float).tiny)
+            below, above = _quantile_functions(distribution)
+            row[low], row[~low] = below(tail[low]), above(tail[~low])
+        return draws
+
+    def draw(self, count: int, rng: np.random.Generator) -> Draws:
+        """Random structures, some of which may be failed from the start."""
+        scores = (rng.standard_normal((size, len(self.variables))).T for size in chunk_sizes(count))
+        return np.concatenate([self.from_normal(np.ascontiguousarray(part)) for part in scores], axis=1)
+
+    def call(self, function: Callable[..., ArrayInput], step: int, draws: Draws, what: str) -> Floats:
+        """A user's function of age and the variables, by (output, structure)."""
+        parts = []
+        for first in range(0, draws.shape[1], CHUNK):
+            chunk = draws[:, first : first + CHUNK].copy()  # the function may write to its arguments
+            with np.errstate(all="ignore"):
+                given = function(step * self.step_length, **dict(zip(self.variables, chunk, strict=True)))
+            parts.append(by_structure(given, chunk.shape[1], what))
+        return np.concatenate(parts, axis=1)
+
+    def refuse(self, values: Floats, bad: ArrayInput, step: int, draws: Draws, what: str) -> None:
+        """Name the first structure for which a function's result is unusable."""
+        for output, at in np.argwhere(bad)[:1] if bad.any() else ():
+            inputs = ", ".join(f"{n}={x:.6g}" for n, x in zip(self.variables, draws[:, at], strict=True))
+            value = "NaN" if np.isnan(values[output, at]) else values[output, at]
+            raise InputError(f"{what} returned {value} at age {step * self.step_length:g} for {inputs}")
+
+    def damage(self, step: int, draws: Draws, *, allow_nan: bool = False) -> Floats:
+        """The performance, signed so that higher is worse."""
+        what = "the performance function"
+        values = self.call(self.performance, step, draws, what)
+        if len(values) != 1:
+            raise InputError(f"{what} must return one number for each structure, not {len(values)}")
+        if not allow_nan:
+            self.refuse(values, np.isnan(values), step, draws, what)
+        return self.sign * values[0]
+
+    def state_of(self, damage: Floats) -> Ints:
+        states = np.zeros(len(damage), dtype=np.int64)
+        for threshold in self.sign * self.thresholds:
+            states += damage >= threshold
+        return states
+
+    def lives(self, draws: Draws, steps: int) -> Iterator[Floats]:
+        """The damage at steps 0 to `steps`. It is infinite after a failure, and no longer computed."""
+        standing = np.arange(draws.shape[1])
+        for step in range(steps + 1):
+            damage = np.full(draws.shape[1], np.inf)
+            if len(standing):
+                damage[standing] = self.damage(step, draws.take(standing, axis=1))
+            standing = np.flatnonzero(damage < self.sign * self.thresholds[-1])
+            yield damage
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Measurement:
+    """What an inspection reads: some quantities, each with an independent normal error of mean zero.
+
+    Parameters
+    ----------
+    quantities
+        Called like the performance function. It returns one array, or a sequence of them.
+    error
+        The errors' standard deviation: one number, or one for each quantity.
+    """
+
+    quantities: Callable[..., ArrayInput]
+    error: Floats
+
+    def __init__(self, quantities: Callable[..., ArrayInput], error: ArrayInput) -> None:
+        spread = np.atleast_1d(as_floats(error, "the measurement error"))
+        if spread.ndim != 1 or not spread.size or not (np.isfinite(spread) & (spread >= 0)).all():
+            raise InputError(f"the measurement error must be standard deviations of 0 or more, not {error}")
+        assign(self, quantities=quantities, error=spread)
+
+    def exact(self, physics: Physics, step: int, draws: Draws) -> Floats:
+        """The quantities without error, by (structure, quantity)."""
+        what = "the measurement function"
+        check_arguments(self.quantities, what, physics.variables)
+        values = physics.call(self.quantities, step, draws, what)
+        if len(self.error) not in (1, len(values)):
+            raise InputError(f"{len(self.error)} errors were given, but {what} returns {len(values)} arrays")
+        physics.refuse(values, ~np.isfinite(values), step, draws, what)
+        return values.T
+
+
+def state_names(given: Iterable[object] | None, count: int) -> Names:
+    """The user's names from the best state to failure, or the default ones."""
+    damaged = ["damaged"] if count == 3 else [f"damaged{level}" for level in range(1, count - 1)]
+    names = Names.of(["intact", *damaged, FAILED] if given is None else given, count, "state")
+    if FAILED in names[:-1]:
+        raise InputError(f"the states run from the best to failure, so {FAILED!r} must be the last")
+    return names
+
+
+def chunk_sizes(count: int) -> list[int]:
+    return [min(CHUNK, count - first) for first in range(0, count, CHUNK)]
+
+
+def generator(seed: int) -> np.random.Generator:
+    return np.random.default_rng(as_count(seed, "the seed"))
+
+
+def check_kind(given: object, kind: type, what: str) -> None:
+    if not isinstance(given, kind):
+        raise InputError(f"{what} must be {kind.__name__}, but got {type(given).__name__}")
+
+
+def by_structure(given: ArrayInput, count: int, what: str) -> Floats:
+    """A function's result, by (output, structure)."""
+    values = as_floats(given, f"the result of {what}")
+    if values.ndim not in (1, 2) or values.shape[-1] != count or not values.size:
+        raise InputError(
+            f"{what} was given arrays of {count} structures and must return a number for each, "
+            f"but its result has shape {values.shape}"
+        )
+    return np.atleast_2d(values)
+
+
+def check_arguments(function: object, what: str, names: Iterable[str]) -> None:
+    if not callable(function):
+        raise InputError(f"{what} must be callable, but is {type(function).__name__}")
+    try:
+        inspect.signature(function).bind(0.0, **dict.fromkeys(names))
+    except TypeError as error:
+        raise InputError(f"{what} must take the arguments (age, {', '.join(names)}): {error}") from None
+    except ValueError:  # compiled functions may have no signature
+        pass
+
+
+def _quantile_functions(distribution: Any) -> tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]:
+    if hasattr(distribution, "icdf"):  # scipy's newer kind, such as stats.Normal
+        return distribution.icdf, distribution.iccdf
+    return distribution.ppf, distribution.isf
+
+
+def _check_variable(name: str, distribution: Any) -> None:
+    try:
+        median = np.asarray(_quantile_functions(distribution)[0](np.array([0.5])))
+    except (AttributeError, TypeError):
+        raise InputError(
+            f"variable {name!r} must be a scipy.stats distribution with its parameters, such as "
+            f"stats.norm(10, 2), but is {type(distribution).__name__}"
+        ) from None
+    if median.shape != (1,) or not np.isfinite(median).all():
+        raise InputError(f"variable {name!r} has invalid parameters: its median is {median.squeeze()}")
+
+
+def _checked_thresholds(given: ArrayInput, worse: str) -> Floats:
+    if worse not in ("higher", "lower"):
+        raise InputError(f"worse must be 'higher' or 'lower', not {worse!r}")
+    limits = np.atleast_1d(as_floats(given, "the thresholds"))
+    if limits.ndim != 1 or not limits.size or not np.isfinite(limits).all():
+        raise InputError(f"the thresholds must be a list of finite numbers, not {given}")
+    for at in np.flatnonzero(np.diff(limits if worse == "higher" else -limits) <= 0)[:1]:
+        raise InputError(
+            f"the thresholds are out of order: {worse} is worse, so they must "
+            f"{'rise' if worse == 'higher' else 'fall'} towards failure, "
+            f"but {limits[at]:g} is followed by {limits[at + 1]:g}"
+        )
+    return limits
+
+
+def _mixing(given: ArrayInput, count: int) -> Floats:
+    matrix = as_floats(given, "the correlation")
+    if matrix.shape != (count, count) or not (
+        np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)
+    ):
+        raise InputError(f"the correlation must be a symmetric {count} by {count} matrix with diagonal 1")
+    try:
+        return np.asarray(np.linalg.cholesky(matrix), dtype=np.float64)
+    except np.linalg.LinAlgError:
+        raise InputError("the correlation matrix is not positive definite") from None

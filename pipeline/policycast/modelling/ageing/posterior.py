@@ -1,0 +1,91 @@
+"""Bayes' rule from a sample of structures: the probability of each event, given noisy measurements."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse, stats
+from scipy.spatial import KDTree
+
+from policycast_solvers.arrays import Floats, Ints, Sparse
+
+GROUPS = 10  # of the sample, for the jackknife
+
+_CELL = 2 / 3  # lengths are in standard deviations of the error
+_NEGLECTED = 1e-6  # the share of the error's distribution that lies beyond the radius
+_MOST_NEIGHBOURS = 4000
+_PAIRS_AT_ONCE = 1_000_000
+
+
+class Posterior:
+    """Weighs the sample by the likelihood of a measurement.
+
+    Summing over every structure would be slow. So those of one event that nearly coincide are merged at
+    their centre, their spread is added to the error, and only nearby centres count.
+    """
+
+    def __init__(
+        self, exact: Floats, events: Ints, count: int, error: Floats, rng: np.random.Generator
+    ) -> None:
+        points = exact / error
+        cells = _cell_numbers(points, events)
+        sizes = np.bincount(cells)
+        centres = np.column_stack([np.bincount(cells, column) for column in points.T]) / sizes[:, None]
+        widening = np.sqrt(1 + np.mean((points - centres[cells]) ** 2, axis=0))
+        columns = np.arange(len(points)) % GROUPS * count + events
+        weights = sparse.csr_array((np.ones(len(points)), (cells, columns)), (len(sizes), GROUPS * count))
+
+        self._count, self._unit = count, error * widening
+        self._radius = np.sqrt(stats.chi2.isf(_NEGLECTED, points.shape[1]))
+        self._keep(centres / widening, weights)
+        if self._neighbours > _MOST_NEIGHBOURS:  # with many quantities, few structures coincide
+            event_of = weights.indices[weights.indptr[:-1]] % count
+            quota = _MOST_NEIGHBOURS / self._neighbours * len(sizes) / count
+            chances = np.minimum(quota * sizes / np.bincount(events)[event_of], 1)
+            kept = rng.random(len(sizes)) < chances
+            self._keep(self._tree.data[kept], sparse.diags_array(1 / chances[kept]) @ weights[kept])
+
+    def __call__(self, measured: Floats) -> Floats:
+        """By (measurement, event)."""
+        totals = np.concatenate([kernel @ self._pooled for kernel in self._kernels(measured)])
+        return totals / totals.sum(axis=1, keepdims=True)
+
+    def with_jackknife(self, measured: Floats) -> Floats:
+        """By (measurement, version, event): from the whole sample, then without each group in turn."""
+        weights = self._weights.toarray() if self._weights.shape[0] < 100_000 else self._weights
+        parts = [kernel @ weights for kernel in self._kernels(measured)]
+        groups = np.concatenate([part.toarray() if sparse.issparse(part) else part for part in parts])
+        groups = groups.reshape(len(measured), GROUPS, self._count)
+        whole = groups.sum(axis=1, keepdims=True)
+        versions = np.concatenate([whole, whole - groups], axis=1)
+        versions = np.where(versions.any(axis=2, keepdims=True), versions, whole)
+        return versions / versions.sum(axis=2, keepdims=True)
+
+    def _keep(self, centres: Floats, weights: Sparse) -> None:
+        self._tree, self._weights = KDTree(centres, balanced_tree=False), weights
+        self._pooled = weights @ np.tile(np.eye(self._count), (GROUPS, 1))
+        pilot = centres[:: max(len(centres) // 32, 1)]
+        self._neighbours = self._tree.query_ball_point(pilot, self._radius, return_length=True).mean()
+
+    def _kernels(self, measured: Floats) -> Iterator[Sparse]:
+        """Likelihoods by (measurement, centre). Where no centre is near, the nearest decides."""
+        size = max(int(_PAIRS_AT_ONCE / self._neighbours), 1)
+        for first in range(0, len(measured), size):
+            points = measured[first : first + size] / self._unit
+            pairs = KDTree(points).sparse_distance_matrix(self._tree, self._radius, output_type="ndarray")
+            lone = np.flatnonzero(np.bincount(pairs["i"], minlength=len(points)) == 0)
+            places = np.append(pairs["i"], lone), np.append(pairs["j"], self._tree.query(points[lone])[1])
+            values = np.append(np.exp(-0.5 * pairs["v"] ** 2), np.ones(len(lone)))
+            yield sparse.coo_array((values, places), shape=(len(points), self._tree.n))
+
+
+def _cell_numbers(points: Floats, events: Ints) -> Ints:
+    """The same number, counted from 0, for points that share an event and a small cube."""
+    keys = events.astype(np.int64)
+    for column in points.T:
+        places = np.floor((column - column.min()) / _CELL)
+        if places.max() > len(points):
+            places = np.unique(places, return_inverse=True)[1]
+        if keys.max() > len(points):
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * (int(places.max()) + 1) + places.astype(np.int64)
+    return np.unique(keys, return_inverse=True)[1]

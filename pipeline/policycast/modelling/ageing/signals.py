@@ -1,0 +1,221 @@
+"""The observation function: how likely each signal of an inspection is in each state.
+
+A rule turns measurements into signals. The rule is made from one sample of structures and tried on another,
+so the table is that of the rule as it stands, and too small a sample cannot flatter the inspection.
+"""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from policycast.modelling.ageing.physics import (
+    Draws,
+    Measurement,
+    Physics,
+    by_structure,
+    check_kind,
+    generator,
+)
+from policycast.modelling.ageing.posterior import GROUPS, Posterior
+from policycast.modelling.maintenance import Inspection
+from policycast_solvers.arrays import ArrayInput, Floats, Ints, as_count, as_floats, frozen
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import Names
+
+_TRIED_SHARE, _LEAST_TRIED = 0.004, 2000  # how many of the samples are measured, for each state
+_EDGE = 0.002  # the share of a state, at either end, that is sampled most densely
+
+
+@dataclass(frozen=True, eq=False)
+class _Bins:
+    edges: Floats
+    summary: Callable[..., ArrayInput] | None
+    age: float
+
+    def __call__(self, measured: Floats) -> Floats:
+        values = measured.T
+        if self.summary is not None:
+            with np.errstate(all="ignore"):
+                values = by_structure(self.summary(self.age, *values), len(measured), "the summary")
+        if len(values) != 1:
+            raise InputError(
+                f"bins need one number for each structure, not {len(values)}; "
+                "give summary(age, *measured) that makes one of the measured quantities"
+            )
+        for at in np.flatnonzero(np.isnan(values[0]))[:1]:
+            raise InputError(f"the summary returned NaN at age {self.age:g} for measurements {measured[at]}")
+        return np.eye(len(self.edges) + 1)[np.searchsorted(self.edges, values[0], side="right")]
+
+    def with_jackknife(self, measured: Floats) -> Floats:
+        return np.repeat(self(measured)[:, None], 2, axis=1)  # no sample went into this rule
+
+
+@dataclass(frozen=True, eq=False)
+class ObservationFunction:
+    """The signals of one kind of inspection.
+
+    Attributes
+    ----------
+    steps
+        The ages, in steps, of the tables. Each holds until the next, and the first from age 0.
+    readings, se
+        Probabilities and standard errors by (position in `steps`, state, signal). A failed structure gives
+        the last signal, which tells nothing as failure is seen anyway. Where no sample was in a state, its
+        row is from the nearest step that had one, and the standard error is infinite.
+    """
+
+    states: Names
+    signals: Names
+    steps: tuple[int, ...]
+    readings: Floats = field(repr=False)
+    se: Floats = field(repr=False)
+    measurement: Measurement = field(repr=False)
+    _rules: Sequence[Posterior | _Bins] = field(repr=False)
+
+    def inspection(self, cost: ArrayInput = 0.0) -> Inspection:
+        """The inspection at a price, for `layered_model` or `age_indexed_model`."""
+        by_age = dict(zip((0, *self.steps[1:]), self.readings, strict=True))
+        return Inspection(by_age if len(by_age) > 1 else by_age[0], cost, self.signals)
+
+    def signal_probabilities(self, measured: ArrayInput, step: int = 0) -> Floats:
+        """By (structure, signal), from measurements by (structure, quantity) at an age in steps."""
+        rule = self._rules[max(bisect_right(self.steps, step) - 1, 0)]
+        return rule(np.atleast_2d(as_floats(measured, "the measurements")))
+
+
+def observation_function(
+    physics: Physics,
+    measurement: Measurement,
+    at_steps: int | Iterable[int] = 0,
+    *,
+    bins: ArrayInput | None = None,
+    summary: Callable[..., ArrayInput] | None = None,
+    pool_failed: bool = False,
+    samples: int = 1_000_000,
+    seed: int = 0,
+) -> ObservationFunction:
+    """The probability of each signal in each state, at one age or several.
+
+    By default there is a signal for each state before failure, drawn at random from the posterior that
+    Bayes' rule gives. That is the paper's rule. It discards information that `bins` keep.
+
+    Parameters
+    ----------
+    at_steps
+        The age in steps, or several ages for an observation function that changes with age.
+    bins
+        Rising edges. The signal is then the bin that the measurement falls in; an edge is in the upper bin.
+    summary
+        For bins of several quantities: `summary(age, *measured)` gives the number that is binned.
+    pool_failed
+        Count failed structures as being in the state before failure, as the paper does. By default they
+        are left out, since a model sees failure without inspecting.
+    """
+    check_kind(physics, Physics, "the physics")
+    check_kind(measurement, Measurement, "the measurement")
+    asked = at_steps if isinstance(at_steps, Iterable) else [at_steps]
+    steps = tuple(sorted({as_count(step, "each of at_steps") for step in asked}))
+    if not steps:
+        raise InputError("at_steps is empty")
+    edges = _checked_edges(bins, summary, measurement)
+    samples, rng = as_count(samples, "the number of samples", 2), generator(seed)
+    levels, wanted = len(physics.states) - 1, max(_TRIED_SHARE * samples, _LEAST_TRIED)
+    signals = Names(f"looks_{name}" for name in physics.states[:-1]) if edges is None else _bin_names(edges)
+    readings = np.zeros((len(steps), levels + 1, len(signals)))
+    se = np.zeros_like(readings)
+    readings[:, -1, -1], se[:, :-1] = 1, np.inf
+
+    rules: list[Posterior | _Bins] = []
+    draws = physics.draw(samples * (2 if edges is None else 1), rng)
+    is_tried = np.arange(draws.shape[1]) < samples
+    for step, damage in enumerate(physics.lives(draws, steps[-1])):
+        if step not in steps:
+            continue
+        states, at = np.minimum(physics.state_of(damage), levels - bool(pool_failed)), len(rules)
+        if edges is not None:
+            rules.append(_Bins(edges, summary, step * physics.step_length))
+        else:
+            prior = np.flatnonzero(~is_tried & (states < levels))
+            rules.append(_posterior(physics, measurement, step, draws[:, prior], states[prior], rng))
+        for state in range(levels):
+            members = np.flatnonzero(is_tried & (states == state))
+            if len(members) > 1:
+                chosen, weights = _thinned(damage[members], wanted, rng)
+                exact = measurement.exact(physics, step, draws[:, members[chosen]])
+                noise = measurement.error * rng.standard_normal(exact.shape)
+                readings[at, state], se[at, state] = _tried(rules[-1], exact, noise, weights)
+    _fill_gaps(readings, physics.states, steps)
+    return ObservationFunction(
+        physics.states, signals, steps, frozen(readings), frozen(se), measurement, rules
+    )
+
+
+def _posterior(
+    physics: Physics,
+    measurement: Measurement,
+    step: int,
+    draws: Draws,
+    states: Ints,
+    rng: np.random.Generator,
+) -> Posterior:
+    if not len(states):
+        raise InputError(f"no sampled structure still stands at step {step}; ask for earlier steps")
+    exact = measurement.exact(physics, step, draws)
+    return Posterior(exact, states, len(physics.states) - 1, measurement.error, rng)
+
+
+def _thinned(damage: Floats, wanted: float, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """About `wanted` of a state's structures, and weights. Those near a threshold are misread most."""
+    if len(damage) <= wanted:
+        return np.arange(len(damage)), np.ones(len(damage))
+    ranks = (np.arange(len(damage)) + 0.5) / len(damage)
+    nearness = 1 / (np.minimum(ranks, 1 - ranks) + _EDGE)
+    chances = np.minimum(wanted * (nearness / nearness.sum() + 1 / len(damage)) / 2, 1)
+    kept = rng.random(len(damage)) < chances
+    return np.argsort(damage)[kept], 1 / chances[kept]
+
+
+def _tried(rule: Posterior | _Bins, exact: Floats, noise: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The mean signal probabilities, and their standard error from these structures and the rule's."""
+    chances = (rule.with_jackknife(exact + noise) + rule.with_jackknife(exact - noise)) / 2
+    shares = weights / weights.sum()
+    means = np.tensordot(shares, chances, 1)
+    variance = shares**2 @ (chances[:, 0] - means[0]) ** 2 + (GROUPS - 1) * means[1:].var(axis=0)
+    return means[0], np.sqrt(variance)
+
+
+def _fill_gaps(readings: Floats, states: Names, steps: Sequence[int]) -> None:
+    for state, name in enumerate(states):
+        known = np.flatnonzero(readings[:, state].any(axis=1))
+        if not len(known):
+            raise InputError(
+                f"too few sampled structures are in state {name!r} at step {', '.join(map(str, steps))} to "
+                "tell what it looks like; give at_steps an age at which it occurs, or draw more samples"
+            )
+        distances = np.abs(np.subtract.outer(steps, np.array(steps)[known]))
+        readings[:, state] = readings[known[distances.argmin(axis=1)], state]
+
+
+def _checked_edges(bins: ArrayInput | None, summary: object, measurement: Measurement) -> Floats | None:
+    if bins is None:
+        if summary is not None:
+            raise InputError("a summary is only used with bins; give their edges too")
+        if not measurement.error.all():
+            raise InputError(
+                "Bayes' rule needs measurement errors above 0; use bins for an exact measurement"
+            )
+        return None
+    edges = as_floats(bins, "the bins")
+    if edges.ndim != 1 or not edges.size or not np.isfinite(edges).all() or (np.diff(edges) <= 0).any():
+        raise InputError(f"the bins must be a list of finite edges that rise, not {bins}")
+    return edges
+
+
+def _bin_names(edges: Floats) -> Names:
+    spellings = ([f"{edge:.{digits}g}" for edge in edges] for digits in range(6, 18))
+    words = next(words for words in spellings if len(set(words)) == len(words))
+    inner = [f"{low}_to_{high}" for low, high in pairwise(words)]
+    return Names([f"below_{words[0]}", *inner, f"from_{words[-1]}"])
