@@ -137,7 +137,7 @@ def test_the_plan_is_lean_and_fits_other_matrices():
     plan = pc.solve(model).controller
     steps = [name.split("_")[0] for name in plan.nodes]
     assert len(set(zip(steps, plan.actions, map(tuple, plan.successors), strict=True))) == len(plan)
-    assert pc.joint_chain(model, plan).plan_steps.nodes.sum(axis=0).all()
+    assert pc.joint_chain(model, plan).plan_steps.node_shares.sum(axis=0).all()
 
     # From a known state most results are ruled out, but not for someone who starts elsewhere.
     narrow = pc.solve(model.with_start(0))

@@ -5,11 +5,10 @@ import numpy as np
 from policycast_solvers.arrays import Ints, Mask
 from policycast_solvers.budget import Budget
 from policycast_solvers.controller import Controller
-from policycast_solvers.finite.samples import children_of
+from policycast_solvers.finite.samples import occupancies
 from policycast_solvers.finite.stages import Life, Stage, Way
 from policycast_solvers.model import Model
 from policycast_solvers.point_based.backups import default_links
-from policycast_solvers.point_based.dynamics import sparse_beliefs
 from policycast_solvers.point_based.plans import Graph, Plans
 
 
@@ -31,7 +30,7 @@ def possible_observations(model: Model) -> Mask:
 def life_plan(life: Life, graphs: list[Graph], root: int) -> Controller:
     """The nodes that a run from plan `root` can reach, with equal sub-plans of a step merged."""
     budget = Budget()
-    reached = _reached(life, graphs, root, budget)
+    reached = {place: kept for place, kept, _ in occupancies(life, graphs, root, budget)}
     known: dict[tuple[int, bytes], int] = {}
     numbers: dict[int, Ints] = {}  # by stage: each plan's place in `known`, or -1
     tables, possible = None, np.zeros(0, dtype=bool)
@@ -58,27 +57,6 @@ def life_plan(life: Life, graphs: list[Graph], root: int) -> Controller:
         nodes=step_names(np.array([step for step, _ in reversed(known)])),
         method="the solver's plan",
     )
-
-
-def _reached(life: Life, graphs: list[Graph], root: int, budget: Budget) -> dict[int, Ints]:
-    """By stage, in order, the plans that are met with a positive probability."""
-    supports = {0: np.zeros(graphs[0].vectors.shape, dtype=bool)}
-    supports[0][root] = life.model.start > 0
-    reached = {}
-    for place, stage in enumerate(life.stages):
-        if place not in supports:
-            continue
-        support, graph = supports.pop(place), graphs[place]
-        reached[place] = kept = support.any(axis=1).nonzero()[0]
-        beliefs, actions = sparse_beliefs(support[kept]), graph.actions[kept]
-        for way in stage.ways:
-            rows = way.actions[actions].nonzero()[0]
-            if len(rows) and way.target < len(life.stages):
-                children, parents, outcomes = children_of(way.dynamics, beliefs, rows, actions[rows], budget)
-                plans = graph.links[kept[rows[parents]], outcomes].repeat(np.diff(children.start))
-                empty = np.zeros(graphs[way.target].vectors.shape, dtype=bool)
-                supports.setdefault(way.target, empty)[plans, children.state] = True
-    return reached
 
 
 def _links(stage: Stage, way: Way, plans: Graph, target: Graph, numbers: Ints, budget: Budget) -> Ints:

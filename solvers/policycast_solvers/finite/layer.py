@@ -11,7 +11,7 @@ from policycast_solvers.point_based.mixing import Offers, list_offers, mix
 from policycast_solvers.point_based.sweeps import blend, least, value_leaves
 
 _LP_ROUNDS = 6
-_OBJECT_BYTES = 8000
+_OBJECT_BYTES = 20_000  # of the arrays' headers and spare room
 
 
 class Ledger:
@@ -77,6 +77,15 @@ class Layer(BeliefGraph):
     def send(self, flow: Floats, instant: Mask, ended: Floats, inspected: Floats) -> None:
         """Add what follows the visits of each (point, action) to the visits of the next layers' nodes."""
         _send(self._dynamics, self.points, self.pairs, flow, instant, (ended, inspected))
+
+    def _reserve_nodes(self, count: int, entries: int) -> None:
+        # Small layers grow in few, large steps, as each step copies all the arrays.
+        filled = int(self.nodes.start[self.node_count])
+        if self.node_count + count >= len(self.nodes.start) or filled + entries > len(self.nodes.state):
+            count, entries = count + min(3 * count, 1000), entries + min(3 * entries, 4000)
+        elif 2 * (self.node_count + count + 1) <= len(self._table):
+            return
+        super()._reserve_nodes(count, entries)
 
     def _hold(self) -> None:
         entries, edges = self.nodes.start[self.node_count], self.pairs.start[self.pair_count]

@@ -1,5 +1,6 @@
 """Beliefs that the plans meet in each stage, and some that they would meet after a detour."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,10 @@ from policycast_solvers.arrays import Floats, Ints, ranges
 from policycast_solvers.budget import Budget
 from policycast_solvers.finite.stages import Life, Stage
 from policycast_solvers.point_based.backups import expand
-from policycast_solvers.point_based.dynamics import Beliefs, Dynamics
-from policycast_solvers.point_based.plans import Plans
+from policycast_solvers.point_based.dynamics import Beliefs, Dynamics, sparse_beliefs
+from policycast_solvers.point_based.plans import Graph, Plans
 
+_LEAST_MASS = 1e-60  # what is possible stays so, however long the life
 _DETOURS = 0.1  # the chance of a random action in a stage
 
 
@@ -56,18 +58,43 @@ def children_of(
     return joined(parts), *np.divmod(np.concatenate(slots), dynamics.width)
 
 
+def occupancies(
+    life: Life, graphs: list[Graph], root: int, budget: Budget
+) -> Iterator[tuple[int, Ints, Sample]]:
+    """For each stage that a run from plan `root` can enter: the plans met, and the mean belief in each."""
+    size = len(life.terminal)
+    due = {0: np.zeros(graphs[0].vectors.shape)}
+    due[0][root] = life.model.start
+    for place, stage in enumerate(life.stages):
+        if place not in due:
+            continue
+        joint, graph = due.pop(place), graphs[place]
+        kept = joint.any(axis=1).nonzero()[0]
+        beliefs, weights, actions = sparse_beliefs(joint[kept]), joint.sum(axis=1)[kept], graph.actions[kept]
+        yield place, kept, Sample(beliefs, weights)
+        for way in stage.ways:
+            rows = way.actions[actions].nonzero()[0]
+            if len(rows) and way.target < len(life.stages):
+                children, parents, outcomes = children_of(way.dynamics, beliefs, rows, actions[rows], budget)
+                parents, lengths = rows[parents], children.start[1:] - children.start[:-1]
+                plans = graph.links[kept[parents], outcomes].astype(np.int64).repeat(lengths)
+                masses = np.maximum(children.mass * weights[parents].repeat(lengths), _LEAST_MASS)
+                more = np.bincount(plans * size + children.state, masses, graphs[way.target].vectors.size)
+                due[way.target] = due.get(way.target, 0.0) + more.reshape(-1, size)
+
+
 def draw_samples(
     life: Life, start: Beliefs, guides: list[Plans], count: int, rng: np.random.Generator, budget: Budget
-) -> list[Sample | None]:
+) -> list[list[Sample]]:
     """Up to `count` distinct beliefs for each stage. They ignore the discount, as forecasts do."""
-    samples: list[Sample | None] = []
+    samples: list[list[Sample]] = [[] for _ in life.stages]
     due = {0: [Sample(start, np.ones(1))]}
     signature, held = rng.random(len(life.terminal)), 0
     for place, stage in enumerate(life.stages):
-        sample = _thinned(due.pop(place), count, signature, rng) if place in due else None
-        samples.append(sample)
-        if sample is None:
+        if place not in due:
             continue
+        sample = _thinned(due.pop(place), count, signature, rng)
+        samples[place].append(sample)
         held += 24 * len(sample.beliefs.state)
         budget.hold("samples", held)
         rows, actions, weights = _choices(stage, sample, guides[place], place == 0, rng, budget)
