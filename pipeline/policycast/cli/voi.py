@@ -52,7 +52,7 @@ class Informing:
     without: Without = None
     voi_time: Annotated[
         float, Option(metavar="SECONDS", help="Time for the value of inspecting; 0 leaves it out.")
-    ] = 3.0
+    ] = 5.0
 
 
 @grouped

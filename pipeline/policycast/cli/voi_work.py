@@ -86,7 +86,7 @@ def voi_tables(document: Document | None) -> Iterator[RenderableType]:
         return
     yield title(f"Value of {names(document['without'])}, at a price of {number(document['price'])}")
     yield facts((label, enclosure(**document[name])) for name, label in INTERVALS.items())
-    yield note(f"At the break-even price, inspecting still saves {number(document['tolerance'])}.")
+    yield note(f"For the break-even price, a worth below {number(document['tolerance'])} counts as nothing.")
     if document["stopped"] != "width":
         yield note(f"The work {early_stop(document['stopped'])}. The intervals hold regardless.")
     yield title(f"Best expected {document['values']}")

@@ -14,7 +14,7 @@ from policycast_solvers.solution import Interval
 
 _MOST_PROBES = 60
 _MOST_FAILURES = 4  # probes that were cut short and told little; each had less time than the last
-_PROBE_SHARE = 1 / 3  # of the time that remains
+_PROBE_SHARE = 0.4  # of the time that remains
 _PROGRESS = 0.75  # a probe that leaves more of the bracket than this was too coarse
 
 

@@ -8,7 +8,7 @@ from policycast_solvers.solution import Interval
 
 Ending: TypeAlias = Literal["width", "time", "memory", "interrupted", "precision"]
 
-FIGURES = ("flow", "perfect", "current", "break_even")
+FIGURES = ("flow", "perfect", "break_even", "current")
 INTERVALS = {
     "flow": "Inspecting in any step",
     "current": "Inspecting now",

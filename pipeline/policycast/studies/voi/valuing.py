@@ -22,7 +22,7 @@ from policycast_solvers.timing import require_life
 _TOLERANCE = 1e-3  # of the value of perfect information
 _NOISE = 1e-7  # of the optimum; the tolerance when perfect information is worth nothing
 _PILOT_WIDTH, _PILOT_SHARE = 0.1, 0.05
-_FLOW_SHARE = 0.75  # of the time, if other figures wait
+_SHARE = 0.75  # of the time that remains, if other figures wait
 
 
 def value_of_information(
@@ -129,11 +129,9 @@ class _Valuation:
     def work(self, wanted: list[str], deadline: float, announce: Callable[[str], None]) -> None:
         announce(wanted[0])
         self._pilot(deadline)
-        for position, name in enumerate(wanted):
+        for name in wanted:
             announce(name)
-            waiting = len(wanted) - position - 1
-            ends = share_of(deadline, _FLOW_SHARE if name == "flow" and waiting else 1 / (waiting + 1))
-            self._narrow(name, ends)
+            self._narrow(name, deadline if name == wanted[-1] else share_of(deadline, _SHARE))
         for name in wanted[:-1]:  # with any time that later figures did not need
             self._narrow(name, deadline)
 
@@ -201,7 +199,7 @@ class _Valuation:
         if name == "break_even":
             self._always.narrow(allowed, 4 * self._tolerance, deadline)
         elif name == "current":
-            self._now.narrow(allowed, self._tolerance / 2, share_of(deadline, 2 / 3))
+            self._now.narrow(allowed, self._tolerance / 2, deadline)
             if (found := self._current()).width > allowed(found.lower, found.upper):
                 narrow(self._not_now, self._usual, allowed, deadline)
         else:

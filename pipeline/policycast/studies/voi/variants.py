@@ -40,7 +40,7 @@ def state_seen(model: Model) -> Model:
 
 def surcharged(model: Model, chosen: Mask, extra: float) -> Model:
     """Each chosen action costs `extra` more."""
-    return _derived(model, lambda stage: _tables(model, stage, chosen * extra))
+    return _derived(model, lambda stage: _tables(model, stage, np.where(chosen, extra, 0.0)))
 
 
 def surcharged_now(model: Model, chosen: Mask, extra: float) -> Model:
