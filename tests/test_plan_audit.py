@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import policycast as pc
-from plan_support import lives, random_parts, random_plan
+from plan_support import lives, random_parts, random_plan, random_rows
+from policycast.modelling.lives import with_life
 
 PARTS = random_parts(np.random.default_rng(3), horizon=3, max_inspections=2) | {
     "terminal": np.array([1, 5, 9])
@@ -23,7 +24,7 @@ REFUSING = {
     "certify": lambda model, vectors, _: pc.certify(model, vectors),
     "simulate": lambda model, vectors, _: pc.simulate(model, vectors),
     "compare": lambda model, vectors, _: pc.compare(model, vectors),
-    "action_values": lambda model, vectors, _: pc.action_values(model, vectors, model.start),
+    "write_report": lambda model, vectors, _: pc.write_report(model, "unwritten", policy=vectors),
     "compress": lambda model, _, graph: pc.compress(model, graph, max_nodes=2),
     "node_chain": lambda model, _, graph: pc.node_chain(model, graph),
     "pomdp_py_planner": lambda model, _, graph: pc.pomdp_py_planner(model, graph),
@@ -138,3 +139,28 @@ def test_a_system_keeps_its_components_lives():
     for unfit, message in (([parts[0], part(0.1)], "horizon none"), ([MODEL, MODEL], "inspections")):
         with pytest.raises(pc.InputError, match=message):
             pc.system_model(unfit, "series", failure_cost=0, down="1")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_limit_of_no_inspections_is_the_model_built_without_them(seed):
+    parts = random_parts(np.random.default_rng(seed), horizon=3)
+    limited = with_life(pc.maintenance_model(**parts), None, None, 0)
+    built = pc.maintenance_model(**parts | {"max_inspections": 0})
+    assert (limited.actions, limited.max_inspections) == (built.actions, 0)
+    totals = [
+        pc.total_cost(pc.joint_chain(model, pc.run_to_failure(model, alarms={"alarm": "mend"})))
+        for model in (limited, built)
+    ]
+    assert (totals[0].mean, totals[0].std) == pytest.approx((totals[1].mean, totals[1].std))
+
+
+def test_dropping_inspections_keeps_rewards_that_depend_on_what_is_seen():
+    rng = np.random.default_rng(0)
+    moves, sights = [np.eye(3), random_rows(rng, 3, 3)], [random_rows(rng, 3, 2) for _ in range(2)]
+    rewards = rng.random((2, 3, 3, 2))
+    limited = with_life(
+        pc.Model(moves, sights, rewards=rewards, discount=0.9, inspections=[0]), None, None, 0
+    )
+    built = pc.Model(moves[1:], sights[1:], rewards=rewards[1:], discount=0.9)
+    assert not limited.needs_plan
+    assert limited.step_costs.values == pytest.approx(built.step_costs.values)

@@ -41,7 +41,8 @@ def write_report(
     Parameters
     ----------
     target, within, before
-        What to forecast. The target is by default the model's own, and `within` is 20 steps.
+        What to forecast. The target is by default the model's own, and `within` is 20 steps,
+        or the life if that is shorter.
     policy
         Vectors or a graph to report on, instead of solving.
     gap, time_limit

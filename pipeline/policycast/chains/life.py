@@ -50,7 +50,7 @@ def whole_life(chain: Chain) -> Life:
     taken = np.bincount(chain.controller.actions, visits @ chain.node_shares, len(labels.actions))
     return Life(
         horizon,
-        _named(labels.actions, taken),
+        _named(labels.actions, taken.astype(np.float64)),
         _named(labels.states, visits @ chain.state_shares),
         end.states,
         {name: end.probability(name) for name in labels.state_sets},

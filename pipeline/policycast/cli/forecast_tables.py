@@ -7,6 +7,7 @@ from rich.console import RenderableType
 
 from policycast.cli.layout import MOST_ROWS, facts, left_out, names, note, number, percent, table, title
 from policycast.cli.output import Document
+from policycast.cli.share_tables import share_tables
 from policycast.formats.words import counted
 
 Blocks: TypeAlias = Iterator[RenderableType]
@@ -42,42 +43,11 @@ def analysis_tables(document: Document) -> Blocks:
     yield from _reasons(document["missing"])
     yield from hint(document)
     yield from _passage_details(passage)
-    yield from long_run_tables(document)
+    yield from share_tables(document)
     if structure := document.get("structure"):
         yield from _structure(structure)
     if matrices := document.get("matrices"):
         yield from _matrices(matrices)
-
-
-def long_run_tables(document: Document) -> Blocks:
-    laws = {f"Step {steps}": law for steps, law in (document.get("after") or {}).items()}
-    if document["long_run"] and document["horizon"] is None:
-        laws["Long run"] = document["long_run"]
-    if laws:
-        yield title("Probabilities by step" if document.get("after") else "Shares of the long run")
-        costs = [law["per_step"] for law in laws.values()]
-        last = [] if None in costs else [[f"{document['values']} per step", *map(number, costs)]]
-        yield from _by_name(laws, ("state", "set", "action"), last)
-    if life := document.get("life"):
-        yield title(f"Over the life of {counted(life['horizon'], 'step')}")
-        yield from _by_name({"Expected count": life}, ("action",), [])
-        yield title("At the end of the life")
-        end = {"states": life["final_states"], "sets": life["final_sets"]}
-        yield from _by_name({"Probability": end}, ("state", "set"), [])
-
-
-def _by_name(laws: Document, kinds: tuple[str, ...], last_rows: list[list[str]]) -> Blocks:
-    """A column for each law, and a row for each of its states, sets or actions."""
-    rows, notes = [], []
-    for kind in kinds:
-        columns = [law[f"{kind}s"] for law in laws.values()]
-        shown = list(columns[0])
-        if len(shown) > MOST_ROWS:
-            notes += left_out(len(shown), f"{kind}s, all less likely,")
-            shown = sorted(shown, key=lambda name: -max(column[name] for column in columns))[:MOST_ROWS]
-        rows += [[f"{kind} {name}", *(number(column[name]) for column in columns)] for name in shown]
-    yield table(["", *laws], rows + last_rows)
-    yield from notes
 
 
 def simulation_tables(document: Document) -> Blocks:

@@ -54,7 +54,9 @@ class Source:
     terminal: Annotated[
         str | None, _option("VALUES", "Paid at the end: one number, one per state, or STATE=X,...")
     ] = None
-    max_inspections: Annotated[int | None, _option("L", "The most inspections in one step.")] = None
+    max_inspections: Annotated[int | None, _option("L", "The most inspections in one step; 0 for none.")] = (
+        None
+    )
 
 
 @dataclass(frozen=True)

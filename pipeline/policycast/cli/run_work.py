@@ -10,7 +10,7 @@ from itertools import chain as joined
 from pathlib import Path
 
 from policycast import formats
-from policycast.cli import forecast_tables, run_inputs, tables
+from policycast.cli import run_inputs, tables
 from policycast.cli.analyses import Analyses, asked
 from policycast.cli.checks import comparison_document, comparison_tables
 from policycast.cli.description import describe, info_tables
@@ -18,6 +18,7 @@ from policycast.cli.options import Asking, Extras, Given, Sampling, Solving, Sou
 from policycast.cli.output import Document, check_output, emit
 from policycast.cli.pipeline import Pipeline
 from policycast.cli.run_chart import charts
+from policycast.cli.share_tables import share_tables
 from policycast.cli.steps import prepared
 from policycast.cli.terminal import announcing_compilation, working
 from policycast.cli.voi import Informing
@@ -59,7 +60,7 @@ def run(
     blocks = joined(
         info_tables(document["info"], source.model),
         tables.stage_tables(document),
-        forecast_tables.long_run_tables(document["analyze"]),
+        share_tables(document["analyze"]),
         comparison_tables(document["compare"]),
         voi_tables(document.get("voi")),
         tables.wrote(study.files.values()),

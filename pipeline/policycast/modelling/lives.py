@@ -2,11 +2,19 @@
 
 import copy
 import math
+from dataclasses import replace
 
-from policycast_solvers.arrays import ArrayInput, as_count, assign
+import numpy as np
+
+from policycast.modelling.maintenance import Parts
+from policycast_solvers.arrays import ArrayInput, Mask, as_count, assign, entry_rows
+from policycast_solvers.costs import CostRule, CostSpread
 from policycast_solvers.errors import InputError
-from policycast_solvers.model import Model
+from policycast_solvers.lookahead import without_timing
+from policycast_solvers.model import TEXTS, Model
 from policycast_solvers.timing import checked_inspections
+
+_UNCHANGED = ("discount", "start", "states", "observations", "observed_blocks", "horizon", *TEXTS)
 
 
 def with_life(
@@ -29,16 +37,48 @@ def endless(model: Model) -> Model:
             "alpha-vectors cannot be followed in a model with inspections within its steps; "
             "give a plan as the graph (--graph), as `solve -o plan.toml` writes it"
         )
-    plain = model.with_horizon(None).with_changes({})
-    assign(plain, cost_spread=None)
-    return plain
+    return without_timing(model)
 
 
 def _with_limit(model: Model, most: int) -> Model:
+    if not as_count(most, "max_inspections"):
+        return _uninspected(model, model.inspections) if model.max_inspections else model
     if not model.max_inspections:
-        if as_count(most, "max_inspections"):
-            raise InputError("the model has no inspections within its steps, so there are none to limit")
-        return model
+        raise InputError("the model has no inspections within its steps, so there are none to limit")
     other = copy.copy(model)
     assign(other, max_inspections=checked_inspections(model, model.inspections, most)[1])
+    return other
+
+
+def _uninspected(model: Model, inspections: Mask) -> Model:
+    """The model without those actions. Every other outcome keeps its cost."""
+    kept, size, costs = np.flatnonzero(~inspections), len(model.states), model.step_costs
+    rows_kept = np.repeat(~inspections, size)
+    moves_kept = rows_kept[entry_rows(model.stacked_transitions)]
+    values_kept = rows_kept if costs.indices == 2 else moves_kept
+    if costs.indices == 4:
+        values_kept = np.repeat(moves_kept, np.diff(costs.offsets, append=len(costs.values)))
+    # A rule is asked for the possible outcomes in the order in which they are stored.
+    rule = CostRule(lambda *_: model.sign * costs.values[values_kept], costs.indices)
+    other = Model(
+        [model.transitions[action] for action in kept],
+        [model.emissions[action] for action in kept],
+        costs=rule if model.values == "cost" else None,
+        rewards=None if model.values == "cost" else rule,
+        actions=[model.actions[action] for action in kept],
+        state_sets=model.labels.state_sets,
+        action_sets={
+            name: chosen[kept] for name, chosen in model.labels.action_sets.items() if chosen[kept].any()
+        },
+        terminal=model.sign * model.terminal_costs,
+        changes={step: _uninspected(later, inspections) for step, later in model.changes},
+        **{name: getattr(model, name) for name in _UNCHANGED},
+    )
+    if (spread := model.cost_spread) is not None:
+        counts = np.diff(spread.pointers)
+        entries = np.repeat(moves_kept, counts)
+        pointers = np.cumsum([0, *counts[moves_kept]])
+        assign(other, cost_spread=CostSpread(pointers, spread.chances[entries], spread.deviations[entries]))
+    if isinstance(model.parts, Parts):
+        assign(other, parts=replace(model.parts, inspections={}))
     return other

@@ -21,8 +21,9 @@ from policycast_solvers.controller import Controller, check_controller
 from policycast_solvers.errors import InputError, PolicycastWarning
 from policycast_solvers.labels import Label, Target, suggest
 from policycast_solvers.mdp import mdp_controller
-from policycast_solvers.model import Model, require_discount
+from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy, check_policy
+from policycast_solvers.solution import require_finite_value
 
 _SOLVING = {"gap": 1e-3, "time_limit": None, "memory_limit": 2e9, "threads": 1}
 
@@ -76,8 +77,8 @@ class Analysing:
         question.check(model.labels)
         Analysis(model.labels, question, asked)
         policy, graph = self._given(model)
-        if policy is None and graph is None and model.horizon is None:
-            require_discount(model.discount, "solving")
+        if policy is None and graph is None:
+            require_finite_value(model)
         return _Analyze(model, policy, graph, question, asked, self._solving)
 
     def _given(self, model: Model) -> tuple[AlphaPolicy | None, Controller | None]:
