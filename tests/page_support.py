@@ -1,5 +1,6 @@
 """Reads a report as its reader would, and holds its figures against results.json."""
 
+import csv
 import json
 import math
 import re
@@ -28,6 +29,11 @@ def awkward_model():
         step_name="<u>",
         default_target="=1+1",
     )
+
+
+def rows(file):
+    with open(file, encoding="utf-8-sig", newline="") as stream:
+        return list(csv.reader(stream))
 
 
 def skip_pictures(monkeypatch):

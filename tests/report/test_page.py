@@ -1,6 +1,5 @@
 """What the report says, mostly without its pictures."""
 
-import csv
 import hashlib
 import json
 import shlex
@@ -11,7 +10,7 @@ import numpy as np
 import pytest
 
 import policycast as pc
-from page_support import AWKWARD, Page, awkward_model, skip_pictures
+from page_support import AWKWARD, Page, awkward_model, rows, skip_pictures
 from policycast._report import write_report
 from policycast.cli import main
 from policycast.report.page import writing
@@ -34,11 +33,6 @@ def command(cases, tmp_path, monkeypatch):
     skip_pictures(monkeypatch)
     monkeypatch.chdir(shutil.copytree(cases, tmp_path / "my files"))
     return lambda line: main(shlex.split(line))
-
-
-def rows(file):
-    with open(file, encoding="utf-8-sig", newline="") as stream:
-        return list(csv.reader(stream))
 
 
 def chain_model(moves, **options):

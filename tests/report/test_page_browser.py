@@ -19,7 +19,12 @@ QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
-MODELS = {"component": pc.examples.component, "tiger": pc.examples.tiger, "awkward": awkward_model}
+MODELS = {
+    "component": pc.examples.component,
+    "tiger": pc.examples.tiger,
+    "awkward": awkward_model,
+    "deck": lambda: pc.read_model("example:deck"),
+}
 
 FIGURES = "[...document.querySelectorAll('data')].map(node => [node.dataset.key, node.innerText])"
 # What sticks out of its own box or of the window, and lettering that sticks out of its picture.

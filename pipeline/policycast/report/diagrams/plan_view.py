@@ -17,6 +17,7 @@ class PlanView(PolicyView):
     title = "Plan"
 
     def __init__(self, chain: Chain) -> None:
+        # Unlike the other views, this is no grouping of the chain's states.
         self.chain, self._model, self._plan = chain, *parts(chain)
         self._use = plan_nodes(chain)
         self.keys = np.sort(self._use.used)
@@ -45,7 +46,7 @@ class PlanView(PolicyView):
     def choice(self, size: int) -> str:
         weights = self._use.weights[self._use.ranking]
         if self._use.spans is not None:
-            return f"the earliest, with those in under {LIKELY:.0%} of lives put last."
+            return f"the earliest. Those met in under {LIKELY:.0%} of lives come last."
         share = percentage(min(weights[:size].sum() / weights.sum(), 0.999) if weights[size:].any() else 1.0)
         return f"the start and the most visited. They take {share} of the discounted visits."
 

@@ -96,13 +96,17 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Table:
-    """The first `words` columns are text. `sheet` names the CSV file that holds it, perhaps in full."""
+    """The first `words` columns are text. `sheet` names the CSV file that holds it, perhaps in full.
+
+    A "folded" table shows only when the reader opens it, and an "even" one has columns of one width.
+    """
 
     caption: str
     heads: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     sheet: str
     words: int = 1
+    style: Literal["plain", "even", "folded"] = "plain"
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from markupsafe import Markup
 Side: TypeAlias = Literal["lower", "upper"]
 
 _ROUNDINGS = {None: ROUND_HALF_EVEN, "lower": ROUND_FLOOR, "upper": ROUND_CEILING}
+_ROUNDING = 1e-15  # what a sum of certain shares can fall short of 1 by
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SMALLEST_PLAIN, _LARGEST_PLAIN = Decimal("1e-5"), Decimal("1e12")
 
@@ -42,6 +43,8 @@ def percent(share: float | None, digits: int = 3, side: Side | None = None) -> s
     """A share that is tiny keeps its digits, and one that is nearly 1 does not read as certain."""
     if share is None or math.isinf(share):
         return amount(share)
+    if side is None and 0 < 1 - share < _ROUNDING:
+        share = 1.0
     while side is None and share < 1 and _rounded(share, digits, None) == 1:
         digits += 1
     rounded = _rounded(share, digits, side)

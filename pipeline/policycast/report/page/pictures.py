@@ -45,7 +45,8 @@ def of_steps(found: Findings) -> Blocks:
     yield Picture(caption, partial(plots.states_by_step, chain), _MIDDLING)
     if model.max_inspections:
         caption = "What the plan ends up doing in each true state, after any inspection."
-        yield Picture(caption, partial(plots.action_by_state, chain), _MIDDLING)
+        size = _MIDDLING if len(model.states) <= 8 else _TALL
+        yield Picture(caption, partial(plots.action_by_state, chain), size)
 
 
 def of_beliefs(found: Findings) -> Blocks:

@@ -50,11 +50,20 @@ def inspections_by_step(chain: Chain, steps: int | None = None, *, ax: Axes | No
     table = course(chain, steps).actions * model.inspections
     used, others = leading(table.sum(axis=0))
     ax = axes_or_new(ax)
-    keys = _stack(ax, action_keys(model, used.tolist(), hatched=False), table[:, used], table[:, others])
+    keys = action_keys(model, used.tolist(), hatched=False)
+    if model.max_inspections == 1:
+        keys = _stack(ax, keys, table[:, used], table[:, others])
+    else:  # a step can use several, so their probabilities do not add up
+        keys += other_keys(len(others))
+        width = 0.86 / max(1, len(keys))
+        for rank, action in enumerate([*used, *others]):
+            place = min(rank, len(keys) - 1)
+            middles = np.arange(len(table)) - 0.43 + (place + 0.5) * width
+            ax.bar(middles, table[:, action], width, color=keys[place].get_facecolor())
+        ax.set_ylim(0, 1)
     if not keys:
         note(ax, "No inspection is made")
-    label = "Probability of the inspection" + ", stacked" * (model.max_inspections > 1)
-    return _finish(ax, model, len(table), label, keys)
+    return _finish(ax, model, len(table), "Probability of the inspection", keys)
 
 
 def states_by_step(chain: Chain, steps: int | None = None, *, ax: Axes | None = None) -> Axes:
@@ -131,7 +140,7 @@ def _step_axis(ax: Axes, model: Model, count: int) -> None:
 
 def _finish(ax: Axes, model: Model, count: int, label: str, keys: list[Patch]) -> Axes:
     _step_axis(ax, model, count)
-    number_axis(ax.yaxis, 5)
+    number_axis(ax.yaxis, 6)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set_ylabel(label)
     draw_legend(ax, keys)

@@ -55,13 +55,15 @@ def course(chain: Chain, steps: int | None = None) -> Course:
     count = (model.horizon or FIRST_STEPS) if steps is None else as_count(steps, "the number of steps", 1)
     count = min(count, model.horizon or count)
     columns = [chain.state_shares, chain.action_shares, sparse.csr_array(chain.step_costs.expected[:, None])]
-    table = sparse.hstack(columns, format="csr")
+    # Dividing by the total, summed in the same order, makes what is certain exactly 1.
+    table = sparse.hstack([*columns, sparse.csr_array(np.ones((len(chain), 1)))], format="csr")
     check_table(count + 1, table.shape[1])
     if (step_of := steps_of(chain)) is None:
         rows = _stepped(chain, table, count)
     else:
         laws = one_hot(np.where(step_of <= count, step_of, -1), count + 1).T * life_chances(chain)
         rows = (laws @ table).toarray()
+    rows = rows[:, :-1] / rows[:, -1:]
     states, actions = np.split(np.minimum(rows[:, :-1], 1.0), [len(model.states)], axis=1)
     return Course(states, actions[:-1], rows[:-1, -1])
 

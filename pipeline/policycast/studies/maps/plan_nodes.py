@@ -16,22 +16,15 @@ LIKELY = 0.01
 
 @dataclass(frozen=True, eq=False)
 class PlanNodes:
-    """Each array but `used` has a row for every node of the plan."""
+    """Each array after the first two has a row for every node of the plan."""
 
     used: Ints  # the nodes that the chain holds, in the order in which they are followed
+    ranking: Ints  # the same as an excerpt takes them: rare ones last, or by weight if the life is endless
     starts: Floats
     sights: Sparse  # 1 for each observation that can follow; none if the life always ends there
     flows: Sparse  # positive for each node that can follow
     weights: Floats  # the expected visits in a finite life, and otherwise a discounted share of the steps
     spans: Ints | None  # the first and the last step of a finite life in which the node can be met
-
-    @property
-    def ranking(self) -> Ints:
-        """The used nodes as a reader needs them: in order but rare ones last, or by weight if endless."""
-        if self.spans is None:
-            return self.used[np.lexsort((-self.weights[self.used], self.starts[self.used] == 0))]
-        is_rare = (self.weights < LIKELY) & (self.spans[:, 0] > 0)
-        return self.used[np.argsort(is_rare[self.used], kind="stable")]
 
 
 def plan_nodes(chain: Chain) -> PlanNodes:
@@ -47,14 +40,15 @@ def plan_nodes(chain: Chain) -> PlanNodes:
     starts, used, spans = chain.start @ firsts, np.unique(nodes), None
     if steps is None:
         depths = distances(flows, starts > 0)
-        keys = [np.where(depths < 0, len(plan), depths)]
+        keys, ranks = [np.where(depths < 0, len(plan), depths)], [-weights, starts == 0]
     else:
         spans = np.column_stack([np.full(len(plan), steps.max()), np.zeros(len(plan), dtype=np.int64)])
         np.minimum.at(spans[:, 0], nodes, steps[members])
         np.maximum.at(spans[:, 1], nodes, steps[members])
         keys = [distances(flows, firsts.sum(axis=0) > 0), ~model.inspections[plan.actions], spans[:, 0]]
-    order = np.lexsort([key[used] for key in (-weights, *keys)])
-    return PlanNodes(used[order], starts, sights, flows, weights, spans)
+        ranks = [-weights, *keys, (weights < LIKELY) & (spans[:, 0] > 0)]
+    order, ranking = (used[np.lexsort([key[used] for key in each])] for each in (keys, ranks))
+    return PlanNodes(order, ranking, starts, sights, flows, weights, spans)
 
 
 def _sights(chain: Chain, members: Ints, nodes: Ints) -> Sparse:

@@ -77,7 +77,7 @@ def _first_results(found: Findings) -> Blocks:
     caption, heads = "What to do after that inspection.", ["If the result is", "Do", "Node", "Chance"]
     if len(rows) > _MOST_RESULTS:
         caption += f" These are {_MOST_RESULTS} of {len(rows):,} results; the CSV file has them all."
-    yield Table(caption, heads, rows[:_MOST_RESULTS], "now", words=3)
+    yield Table(caption, heads, rows[:_MOST_RESULTS], "now", 3, "even")
     entries = (
         [seen, nodes[name]["action"], name, share, result["probability"]]
         for seen, result in results.items()
@@ -111,9 +111,7 @@ def _first_action(found: Findings) -> Card:
         list(found.get("chart", "first_actions")),
         list(found.get("info", "start")),
     )
-    remark = (
-        f"Starting from “{start[0]}”." if len(start) == 1 else "Starting from the model's initial belief."
-    )
+    remark = f"Starting from “{start[0]}”." if len(start) == 1 else "The present state is not known for sure."
     if len(first) == 1:
         action = wording.action(model, first[0])
         if action.name.isdigit():  # which would look like one more figure
@@ -132,7 +130,7 @@ def _total(found: Findings) -> Card:
     remarks = [] if spread.value is None else [prose("Standard deviation {}.", spread)]
     span = "Over all time" if model.horizon is None else "In all"
     if model.horizon is not None and model.terminal_costs.any():
-        span = "With what counts at its end"
+        span = f"With the {model.values} at its end"
     if model.discount < 1:
         discount = found.amount("info", "discount", digits=6)
         remarks.append(prose("{}, discounted by {} per {}.", span, discount, wording.step(model)))

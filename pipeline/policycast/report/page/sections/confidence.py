@@ -36,7 +36,8 @@ def _optimality(found: Findings) -> Check:
     if judged["relative_loss"] < 1e-9:
         return Check("good", "The policy is optimal", prose("{}, which this policy achieves.", best))
     if judged["verdict"] == "good":
-        text = prose("{}{}, and this policy is within {} of it.", stopped, best, share)
+        margin = share if judged["relative_loss"] > 1e-4 else "0.01%"
+        text = prose("{}{}, and this policy is within {} of it.", stopped, best, margin)
         return Check("good", "The policy is close to the best", text)
     text = prose("{}{}, so another policy might {} up to {}.", stopped, best, _GAINS[values], loss)
     if not judged["falls_short"]:

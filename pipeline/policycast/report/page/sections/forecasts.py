@@ -82,12 +82,12 @@ def _curve(found: Findings) -> Blocks:
 def _life(found: Findings) -> Blocks:
     model, keys = found.model, ("analyze", "life")
     groups = {
-        "actions": "Times that it is taken",
-        "steps_in": f"{wording.raised(wording.steps(model))} begun in it",
+        "actions": "Times an action is taken",
+        "steps_in": f"{wording.raised(wording.steps(model))} begun in a state",
     }
-    groups |= {"final_states": "Chance of ending in it", "final_sets": "Chance of ending in this set"}
+    groups |= {"final_states": "Chance of ending in a state", "final_sets": "Chance of ending in a set"}
     caption = "What a life holds on average, and the state in which it ends."
-    yield from _by_name(found, keys, groups, caption, ["Figure", "Action or state", "Value"], "life")
+    yield from _by_name(found, keys, groups, caption, ["Figure", "Name", "Value"], "life")
 
 
 def _shares(found: Findings) -> Blocks:

@@ -20,6 +20,7 @@ from policycast.report.page.sections.model_tables import model_tables
 from policycast_solvers.model import Model
 
 _MOST_NAMES = 12
+_OVERRIDING = ("--discount", "--horizon", "--max-inspections", "--start", "--terminal")
 
 
 def inputs(found: Findings) -> Blocks:
@@ -28,7 +29,12 @@ def inputs(found: Findings) -> Blocks:
         rows: list[list[Cell]] = [
             [name, found.amount("info", "parameters", name, digits=10)] for name in parameters
         ]
-        yield from with_sheet(Table("Parameters, as used.", ["Parameter", "Value"], rows, "parameters"))
+        caption = "Parameters, as used."
+        if options := [
+            word for word in (found.get("inputs", "command") or "").split() if word in _OVERRIDING
+        ]:
+            caption += f" The command's {wording.joined(options)} overrides any that says otherwise."
+        yield from with_sheet(Table(caption, ["Parameter", "Value"], rows, "parameters"))
     yield Heading("Checks on the model")
     if slips := _slips(found):
         yield Notice("Allowed, but worth a look", slips)
@@ -95,7 +101,7 @@ def _timing(model: Model) -> list[tuple[str, Cell]]:
             ("Inspections", f"{names}. At most {model.max_inspections} in a {step}, before its action.")
         )
     if model.horizon is not None:
-        end = f"A {model.values} by the state counts" if model.terminal_costs.any() else "Nothing counts"
+        end = f"{'A' if model.terminal_costs.any() else 'No'} further {model.values} falls due"
         rows.append(("Life", f"{model.horizon:,} {wording.steps(model, model.horizon)}. {end} at its end."))
     if model.changes:
         steps = wording.listed([str(at) for at, _ in model.changes])

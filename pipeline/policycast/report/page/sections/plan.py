@@ -1,11 +1,14 @@
 """The policy of a model that needs a plan: the table to follow, and what it comes to in each step."""
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from policycast.report.page import pictures, wording
 from policycast.report.page.blocks import Blocks, Cell, Heading, Paragraph, Sheet, Table, prose
 from policycast.report.page.findings import Findings
 
+_MOST_FOLDED_ROWS = 2000
 _MOST_COLUMNS = 8
 _MOST_STATES = 100  # with a column each in the CSV file
 
@@ -13,7 +16,13 @@ _MOST_STATES = 100  # with a column each in the CSV file
 def plan(found: Findings) -> Blocks:
     yield from _schedule(found) if "schedule" in found.chart else _nodes(found)
     step = wording.step(found.model)
-    yield Heading(f"What to expect in each {step}")
+    if found.model.horizon is not None and not found.model.terminal_costs.any():
+        yield Paragraph(
+            "The state in which the life ends does not count, so the plan may let things run down before "
+            "then. If that state matters, give it a terminal value.",
+            "note",
+        )
+    yield Heading(f"What to expect in each {step}" + ", at first" * (found.model.horizon is None))
     yield from pictures.of_steps(found)
     yield from _by_step(found)
 
@@ -53,18 +62,15 @@ def _nodes(found: Findings) -> Blocks:
         text += prose(" Now is {} 0, and the last is {} {}.", step, step, f"{model.horizon - 1:,}")
     yield Paragraph(text)
     yield from pictures.of_graph(found)
-    rows: list[list[Cell]] = []
-    for name, node in shown.items():
-        when = [_span(node["steps"])] if is_finite else []
-        label, action = f"{name} (start)" if name in start else name, wording.action(model, node["action"])
-        for position, (sight, link) in enumerate(wording.branches(node["next"]) or [("", "the end")]):
-            lead: list[Cell] = [label, *when, action]
-            rows.append([*([""] * len(lead) if position else lead), sight, link])
     caption = "The plan."
     if len(shown) < len(whole):
         caption = f"Part of the plan: {len(shown):,} of its {len(whole):,} nodes. The CSV file has them all."
     heads = ["Node", *[wording.raised(step)] * is_finite, "Do", "If you then see", "Go to"]
-    yield Table(caption, heads, rows, "policy", words=len(heads))
+    yield Table(caption, heads, list(_node_rows(found, shown)), "policy", len(heads))
+    if len(shown) < len(whole):
+        rows = list(islice(_node_rows(found, whole), _MOST_FOLDED_ROWS + 1))
+        if len(rows) <= _MOST_FOLDED_ROWS:
+            yield Table("The whole plan.", heads, rows, "policy", len(heads), "folded")
     timing = [f"First {step}", f"Last {step}", "Expected visits"] * is_finite
     entries = (
         [name, start.get(name, 0), *_timing(node), node["action"], seen, *link]
@@ -74,6 +80,15 @@ def _nodes(found: Findings) -> Blocks:
     )
     heads = ["Node", "Start", *timing, "Do", "If you then see", "Go to", "With probability"]
     yield Sheet("policy", heads, entries)
+
+
+def _node_rows(found: Findings, nodes: dict[str, Any]) -> Iterator[list[Cell]]:
+    for name, node in nodes.items():
+        label = f"{name} (start)" if name in found.chart["start"] else name
+        when = [_span(node["steps"])] if "steps" in node else []
+        lead: list[Cell] = [label, *when, wording.action(found.model, node["action"])]
+        for position, (sight, link) in enumerate(wording.branches(node["next"]) or [("", "the end")]):
+            yield [*([""] * len(lead) if position else lead), sight, link]
 
 
 def _by_step(found: Findings) -> Blocks:
@@ -96,7 +111,9 @@ def _by_step(found: Findings) -> Blocks:
         caption += f" The {len(columns)} likeliest of {len(used):,} actions are shown."
     if len(shown) < len(whole):
         caption += f" The CSV file has every {step}."
-    yield Table(caption, [wording.raised(step), *columns, wording.raised(values)], rows, "steps")
+    yield Table(
+        caption, [wording.raised(step), *columns, wording.raised(values)], rows, "steps", style="even"
+    )
     states = list(model.states) if len(model.states) <= _MOST_STATES else []
     heads = [wording.raised(step), f"Expected {values}", *(f"Action {name}" for name in model.actions)]
     entries = (
