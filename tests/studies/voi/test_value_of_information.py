@@ -100,6 +100,7 @@ def test_actions_that_take_time_and_earn_rewards_against_the_whole_tree(seed):
     check_against_the_tree(stage(horizon=3, terminal=[0, 4, -7], changes={2: stage()}), "0")
 
 
+@pytest.mark.slow
 def test_an_endless_life_agrees_with_a_long_one():
     parts = worth_inspecting(np.random.default_rng(0)) | {"discount": 0.2}
     model = pc.maintenance_model(**parts)

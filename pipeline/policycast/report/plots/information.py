@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from policycast.report.plots.lettering import brief, check_type, number_axis
+from policycast.report.page.numbers import amount
+from policycast.report.plots.lettering import check_type, number_axis
 from policycast.report.plots.sweep_lines import sweep_curves
 from policycast.report.style import INK, SMALL_SIZE, axes_or_new, finish
 from policycast.studies.sweeps import Sweep
@@ -36,7 +37,9 @@ def draw_worth(results: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     ax.barh(rows, ends, 0.6, color=_POSSIBLE)
     ax.barh(rows, lower, 0.6, color=_SURE)
     for row, least, most, end in zip(rows, lower, upper, ends, strict=True):
-        text = " to ".join(dict.fromkeys(map(brief, (least, most))))
+        text = " to ".join(
+            dict.fromkeys([amount(float(least), side="lower"), amount(float(most), side="upper")])
+        )
         look: dict[str, Any] = {"va": "center", "color": INK, "fontsize": SMALL_SIZE}
         ax.annotate(text, (end, row), (4, 0), textcoords="offset points", **look)
     ax.set_yticks(rows, [INTERVALS[name].replace(" ", "\n", 1) for name in _BARS])

@@ -38,12 +38,13 @@ def information(found: Findings) -> Blocks:
 def _verdict(found: Findings) -> str:
     flow, actions = found.get("voi", "flow"), wording.listed([f"“{a}”" for a in found.get("voi", "without")])
     opening = prose("At a price of {}, the use of {}", found.amount("voi", "price"), actions)
+    most = found.amount("voi", "flow", "upper", side="upper")
     if flow["lower"] > 0:
         effect = (
             "lowers the expected total cost" if found.model.sign > 0 else "raises the expected total reward"
         )
-        return prose("{} pays: it {} by {}.", opening, effect, found.interval("voi", "flow"))
-    most = found.amount("voi", "flow", "upper", side="upper")
+        least = found.amount("voi", "flow", "lower", side="lower")
+        return prose("{} pays: it {} by at least {} and at most {}.", opening, effect, least, most)
     if flow["upper"] <= found.get("voi", "tolerance"):
         return prose("{} is worth next to nothing: at most {}.", opening, most)
     return prose("{} may or may not pay: it is worth between 0 and {}.", opening, most)
@@ -54,7 +55,7 @@ def _bounds(found: Findings) -> Table:
     meanings = {
         "flow": f"Worth of inspecting in any {step}, after its price",
         "current": f"Worth of inspecting in the first {step}, after its price",
-        "perfect": "Worth of always knowing the true state, for nothing",
+        "perfect": "Worth of always knowing the true state, free of charge",
         "break_even": "Break-even price of an inspection",
         "current_break_even": f"Break-even price in the first {step} alone",
     }
