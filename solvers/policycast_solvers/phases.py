@@ -13,6 +13,7 @@ from scipy import sparse
 from policycast_solvers.arrays import Ints, one_hot
 from policycast_solvers.budget import Budget
 from policycast_solvers.controller import Controller
+from policycast_solvers.errors import PrecisionError
 from policycast_solvers.finite.export import possible_observations
 from policycast_solvers.finite.solver import LifeSolver
 from policycast_solvers.lookahead import opening_vectors
@@ -22,6 +23,7 @@ from policycast_solvers.policy import AlphaPolicy
 from policycast_solvers.solution import Progress, Solution
 
 _PASS = -1
+_LEAST_DISCOUNT = 1e-12  # below it, the scaled costs of the last phase swamp those of the first
 
 
 def solve_endless(
@@ -30,6 +32,8 @@ def solve_endless(
     """Solve a model that needs a plan but has no horizon."""
     if model.discount == 0:
         return _repeated(model, LifeSolver(model.with_horizon(1, 0), budget, progress).run(gap))
+    if model.max_inspections and model.discount < _LEAST_DISCOUNT:
+        raise PrecisionError(f"a discount of {model.discount:g} is too small for inspections; make it 0")
     meanings = _meanings(model)
     plain = _lowered(model, meanings)
     solution = Solver(plain, budget, progress).run(gap)
@@ -72,7 +76,7 @@ def _lowered(model: Model, meanings: Ints) -> Model:
 
 
 def _raised(model: Model, meanings: Ints, graph: Controller) -> tuple[Ints, Ints, Ints]:
-    """A node for each (phase, plain node), linked past the passes, and where each plain node begins a step."""
+    """A node for each (phase, plain node), linked past the passes, and each plain node's first one."""
     count, links = len(graph), graph.successors
     links = np.where(links < 0, links.max(axis=1, keepdims=True), links)
     actions = meanings[:, graph.actions]

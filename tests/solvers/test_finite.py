@@ -180,8 +180,20 @@ def test_endless_inspections_are_the_limit_of_long_lives(seed):
     assert model.sign * priced.min() == pytest.approx(limit.value.lower, abs=3e-5)
 
 
+def test_the_beam_with_and_without_inspections():
+    model = pc.examples.beam()
+    solution = pc.solve(model, gap=1)
+    assert solution.value.upper == pytest.approx(6177.5, abs=1)
+    assert plan_value(model, solution) in solution.value
+    assert pc.solve(pc.examples.beam(inspection_cost=1e5), gap=0.1).value.upper == pytest.approx(
+        9462.5, abs=0.1
+    )
+
+
 def test_a_value_without_an_end_is_refused():
     with pytest.raises(pc.InputError, match=r"a discount below 1 \(--discount\) or a horizon \(--horizon\)"):
         pc.solve(deck(horizon=None, discount=1))
+    with pytest.raises(pc.PrecisionError, match="too small for inspections"):
+        pc.solve(deck(horizon=None, discount=1e-300))
     with pytest.raises(pc.InputError, match="changes by step, so it needs a horizon"):
         pc.solve(pc.examples.tiger().with_changes({3: pc.examples.tiger()}))

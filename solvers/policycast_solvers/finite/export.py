@@ -33,12 +33,12 @@ def life_plan(life: Life, graphs: list[Graph], root: int) -> Controller:
     reached = {place: kept for place, kept, _ in occupancies(life, graphs, root, budget)}
     known: dict[tuple[int, bytes], int] = {}
     numbers: dict[int, Ints] = {}  # by stage: each plan's place in `known`, or -1
-    tables, possible = None, np.zeros(0, dtype=bool)
+    tables, possible = None, np.zeros((0, 0), dtype=bool)
     for place, kept in reversed(reached.items()):
         stage, graph = life.stages[place], graphs[place].part(kept)
         if stage.tables is not tables:
             tables, possible = stage.tables, possible_observations(stage.tables)
-        rows = np.full((len(kept), 1 + possible.shape[1]), -1)
+        rows = np.full((len(kept), 1 + len(life.model.observations)), -1)
         rows[:, 0] = graph.actions
         for way in stage.ways:
             if way.target in numbers and (mine := way.actions[graph.actions]).any():

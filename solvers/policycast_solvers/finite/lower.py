@@ -16,9 +16,10 @@ from policycast_solvers.point_based.sweeps import list_children, mix_values
 _GROWTH = 0.5  # the new points of a round, as a share of the old
 _FEW = 4  # and beyond that share, for each stage
 _WORTH_WORK = 0.05  # of the score at which a leaf is promoted
-_TRUST_IN_GAP = 0.25  # how much a leaf's own gap counts as error, beside the plans' curvature
+_TRUST_IN_GAP = 0.03  # how much a leaf's own gap counts as error, beside the plans' curvature
 _LP_SLACK = 0.01  # the share of the gap that inexact mixtures may lose
 _SETTLING_TURNS = 2
+_FIRST_CUT = 0.1  # of the gap for each point; it then adapts, to keep to the growth
 
 
 class LowerBound:
@@ -35,7 +36,7 @@ class LowerBound:
             self._raise_points(place)
             self.layers[place].raise_leaves()
         self.point_count = 0  # beyond the corners
-        self._round, self._boldness = 0, 0.1
+        self._round, self._caution = 0, _FIRST_CUT
         self._gap = self._cut = 0.0  # set anew in each round
 
     @property
@@ -47,10 +48,10 @@ class LowerBound:
         """One round."""
         self._round += 1
         known, reach = self.point_count, self._life.reach
-        self._gap, self._cut = gap, self._boldness * gap / (known + reach)
+        self._gap, self._cut = gap, self._caution * gap / (known + reach)
         flows = self._run_forward(plans)
         share = (self.point_count - known + 1) / (_GROWTH * known + _FEW * reach)
-        self._boldness = min(max(self._boldness * min(max(share, 0.3), 2.0), 1e-6), 1.0)
+        self._caution = min(max(self._caution * min(max(share, 0.3), 2.0), 1e-6), 1.0)
         for place in reversed(range(len(flows))):
             self._settle(place, flows[place])
 

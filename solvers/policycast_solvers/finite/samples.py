@@ -63,13 +63,13 @@ def occupancies(
 ) -> Iterator[tuple[int, Ints, Sample]]:
     """For each stage that a run from plan `root` can enter: the plans met, and the mean belief in each."""
     size = len(life.terminal)
-    due = {0: np.zeros(graphs[0].vectors.shape)}
+    due: dict[int, Floats] = {0: np.zeros(graphs[0].vectors.shape)}
     due[0][root] = life.model.start
     for place, stage in enumerate(life.stages):
         if place not in due:
             continue
         joint, graph = due.pop(place), graphs[place]
-        kept = joint.any(axis=1).nonzero()[0]
+        kept = np.flatnonzero(joint.any(axis=1))
         beliefs, weights, actions = sparse_beliefs(joint[kept]), joint.sum(axis=1)[kept], graph.actions[kept]
         yield place, kept, Sample(beliefs, weights)
         for way in stage.ways:
@@ -80,7 +80,7 @@ def occupancies(
                 plans = graph.links[kept[parents], outcomes].astype(np.int64).repeat(lengths)
                 masses = np.maximum(children.mass * weights[parents].repeat(lengths), _LEAST_MASS)
                 more = np.bincount(plans * size + children.state, masses, graphs[way.target].vectors.size)
-                due[way.target] = due.get(way.target, 0.0) + more.reshape(-1, size)
+                due[way.target] = np.add(due.get(way.target, 0.0), more.reshape(-1, size))
 
 
 def draw_samples(
@@ -133,4 +133,4 @@ def _thinned(parts: list[Sample], count: int, signature: Floats, rng: np.random.
         rows, weights = rows[order[:count]], np.maximum(weights[order[:count]], priorities[order[count]])
     kept = picked(beliefs, rows)
     np.divide(kept.mass, totals[rows].repeat(kept.start[1:] - kept.start[:-1]), out=kept.mass)
-    return Sample(kept, weights)
+    return Sample(kept, weights.astype(np.float64))

@@ -62,12 +62,12 @@ def _check_size(model: Model, horizon: int) -> None:
 def _check_links(count: int) -> None:
     if count > MAX_LINKS:
         raise TooLargeError(
-            f"the plan would have at least {count:,} links; the limit is {MAX_LINKS:,}, so shorten the horizon"
+            f"the plan would have at least {count:,} links; the limit is {MAX_LINKS:,}: shorten the horizon"
         )
 
 
 def _back_up(tables: Model, discount: float, values: Floats) -> tuple[Floats, Ints, Floats]:
-    """The values a step earlier, the action in each state, and Q-values whose first minimum is that action."""
+    """The values a step earlier, each state's action, and Q-values whose first minimum is that action."""
     moves, allowed, states = tables.stacked_transitions, tables.allowed, np.arange(len(values))
     ahead = (moves @ (discount * values)).T.reshape(3, *allowed.shape)
     sizes = np.where(allowed, np.abs(tables.costs) + ahead[2], 0.0)
