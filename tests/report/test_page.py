@@ -141,6 +141,15 @@ def test_a_large_graph_shows_its_most_visited_nodes_and_says_so(report, tmp_path
     assert len(rows(tmp_path / "report-policy.csv")) == 1 + 200
 
 
+def test_the_table_lists_the_nodes_as_they_are_met(report):
+    graph = pc.Controller([0, 0, 0], [[0, 0], [0, 0], [1, 1]], start=2)
+    assert list(report(pc.examples.tiger(), policy=graph, runs=20).results["chart"]["nodes"]) == [
+        "2",
+        "1",
+        "0",
+    ]
+
+
 def test_a_fault_in_a_picture_or_a_section_is_explained_in_its_place(tmp_path, monkeypatch):
     def broken(*_):
         yield Paragraph("So far so good.")

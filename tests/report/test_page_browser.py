@@ -52,7 +52,7 @@ def browser():
 @pytest.mark.parametrize("name", MODELS)
 def test_the_page_shows_its_results_offline_at_every_width(browser, tmp_path, name):
     model = MODELS[name]()
-    file = write_report(model, tmp_path, runs=2000)
+    file = write_report(model, tmp_path, runs=2000, voi_time=1)
     page, requests, complaints = browser.new_page(), [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: complaints.append(message.text))
@@ -66,6 +66,7 @@ def test_the_page_shows_its_results_offline_at_every_width(browser, tmp_path, na
     assert page.inner_text(".card .figure") == next(iter(results["chart"]["first_actions"]))
     assert page.locator("script, .absent").count() == 0
     assert page.locator("figure svg").count() >= 8
+    page.evaluate("document.querySelectorAll('details').forEach(node => node.open = true)")
     for width in (1280, 760, 360):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate(OVERFLOWING) == [], width

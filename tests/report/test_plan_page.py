@@ -15,7 +15,7 @@ from policycast.cli import main, run_inputs
 def report(tmp_path, monkeypatch):
     skip_pictures(monkeypatch)
     return lambda model, *target, **options: Page(
-        pc.write_report(model, tmp_path, *target, **{"runs": 200} | options).parent
+        pc.write_report(model, tmp_path, *target, **{"runs": 200, "voi_time": 0} | options).parent
     ).check()
 
 

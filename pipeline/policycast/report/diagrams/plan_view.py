@@ -7,9 +7,10 @@ import numpy as np
 from policycast.chains import Chain
 from policycast.chains.visits import parts
 from policycast.report.diagrams.diagram import Node
+from policycast.report.diagrams.view import EARLIEST
 from policycast.report.diagrams.views import PolicyView
 from policycast.report.diagrams.wording import percentage
-from policycast.studies.maps.plan_nodes import LIKELY, plan_nodes
+from policycast.studies.maps.plan_nodes import plan_nodes
 from policycast_solvers.arrays import Floats, Ints, Sparse
 
 
@@ -46,7 +47,7 @@ class PlanView(PolicyView):
     def choice(self, size: int) -> str:
         weights = self._use.weights[self._use.ranking]
         if self._use.spans is not None:
-            return f"the earliest. Those met in under {LIKELY:.0%} of lives come last."
+            return EARLIEST
         share = percentage(min(weights[:size].sum() / weights.sum(), 0.999) if weights[size:].any() else 1.0)
         return f"the start and the most visited. They take {share} of the discounted visits."
 

@@ -7,7 +7,8 @@ import numpy as np
 from policycast.chains import Chain
 from policycast.report.diagrams.diagram import Diagram, Edge, Node
 from policycast.report.diagrams.plan_view import PlanView
-from policycast.report.diagrams.views import ClassView, JointView, PolicyView, TransitionView, View
+from policycast.report.diagrams.view import View
+from policycast.report.diagrams.views import ClassView, JointView, PolicyView, TransitionView
 from policycast.report.diagrams.wording import chance
 from policycast_solvers.arrays import Ints, Mask, as_count
 from policycast_solvers.chain import check_chain

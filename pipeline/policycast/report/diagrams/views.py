@@ -1,103 +1,19 @@
 """The four graphs of a chain. Each groups the chain's states into nodes and names their arrows."""
 
-from abc import ABC, abstractmethod
 from collections import defaultdict
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
-from policycast.chains import Chain, structure
+from policycast.chains import Chain
 from policycast.chains.visits import parts
 from policycast.report.diagrams.diagram import Node
-from policycast.report.diagrams.visits import Visits, count_visits
+from policycast.report.diagrams.view import EARLIEST, Arrows, View, row_of
 from policycast.report.diagrams.wording import chance, distinct, listed, named, observation_labels
-from policycast.report.style import action_colours
-from policycast.studies.maps.by_step import steps_of
-from policycast_solvers.arrays import Floats, Ints, Sparse, one_hot
+from policycast.studies.maps.by_step import life_chances, steps_of
+from policycast.studies.maps.plan_nodes import LIKELY
+from policycast_solvers.arrays import Floats, Ints
 from policycast_solvers.errors import InputError
-
-Arrows: TypeAlias = dict[int, tuple[str, ...]]  # the lines of a label, by the target's place
-
-
-class View(ABC):
-    """Its nodes are numbered without gaps; `keys` holds their numbers in the model, graph or chain."""
-
-    title: str
-    noun: str
-    plural: str
-    legend: str
-
-    def __init__(self, chain: Chain) -> None:
-        self.chain, self.structure = chain, structure(chain)
-        self.keys, self.node_of = np.unique(self._grouping(), return_inverse=True)
-        self._members = one_hot(self.node_of, len(self.keys)).T.tocsr()
-
-    @cached_property
-    def flows(self) -> Sparse:
-        """By (node, next node): the sum of the transition probabilities between their members."""
-        return (self._members @ self.chain.matrix @ self._members.T).tocsr()
-
-    @property
-    def absent(self) -> int:
-        """How many of the model's states or the graph's nodes the chain does not hold."""
-        return 0
-
-    @property
-    def starts(self) -> Floats:
-        return np.bincount(self.node_of, self.chain.start).astype(np.float64)
-
-    @property
-    def ranking(self) -> Ints:
-        """The nodes in the order in which a picture that must be cut takes them."""
-        return self._visits.ranking
-
-    def choice(self, size: int) -> str:
-        """What the first `size` of the ranking are, in words."""
-        return f"{self._visits.choice}. {self._visits.coverage(self.ranking[:size])}"
-
-    @cached_property
-    def _visits(self) -> Visits:
-        return count_visits(self.chain, self.structure, self.node_of)
-
-    @cached_property
-    def _colours(self) -> dict[str, str]:
-        return action_colours(self.chain.labels.actions)
-
-    def members(self, node: int) -> Ints:
-        return _row(self._members, node)[0]
-
-    @abstractmethod
-    def _grouping(self) -> Ints:
-        """The key of each of the chain's states."""
-
-    @abstractmethod
-    def node(self, node: int) -> Node: ...
-
-    @abstractmethod
-    def arrows(self, node: int, place: Ints) -> Arrows:
-        """`place` gives each node's place in the picture. The hidden nodes share the last."""
-
-    def _state(self, state: int) -> str:
-        return named("state", self.chain.labels.states[state])
-
-    def _action(self, action: int) -> str:
-        return named("action", self.chain.labels.actions[action])
-
-    def _step(self, node: int) -> tuple[int, list[str]]:
-        """The action of a node of the policy graph, and its name unless an MDP's action says as much."""
-        model, graph = self.chain.model, self.chain.controller
-        assert model is not None
-        assert graph is not None
-        action = int(graph.actions[node])
-        is_plain = model.fully_observed and np.count_nonzero(graph.actions == action) == 1
-        return action, [] if is_plain else [f"node {graph.nodes[node]}"]
-
-    def _acting(self, action: int, *lines: str, closed: bool = False) -> Node:
-        return Node(lines, self._colours[self.chain.labels.actions[action]], "closed" if closed else "plain")
-
-    def _absorbs(self, node: int) -> bool:
-        return _row(self.flows, node)[0].tolist() == [node]
 
 
 class PolicyView(View):
@@ -124,7 +40,7 @@ class PolicyView(View):
         assert graph is not None
         seen = defaultdict(list)
         for observation in self._observations(node).tolist():
-            successors, weights = _row(graph.links, key * len(model.observations) + observation)
+            successors, weights = row_of(graph.links, key * len(model.observations) + observation)
             ends = _merged(place[np.searchsorted(self.keys, successors)], weights)
             for end, weight in ends.items():
                 seen[end].append((model.observations[observation], weight if len(ends) > 1 else None))
@@ -149,6 +65,16 @@ class JointView(View):
         _states(self.chain)
         return np.arange(len(self.chain))
 
+    @cached_property
+    def ranking(self) -> Ints:
+        if (steps := steps_of(self.chain)) is None:
+            return super().ranking
+        chances = life_chances(self.chain)
+        return np.lexsort((-chances, steps, chances < LIKELY))
+
+    def choice(self, size: int) -> str:
+        return super().choice(size) if steps_of(self.chain) is None else EARLIEST
+
     def node(self, node: int) -> Node:
         assert self.chain.node_of is not None
         model, steps, last = parts(self.chain)[0], steps_of(self.chain), self.chain.node_of[node]
@@ -159,14 +85,14 @@ class JointView(View):
             )
         if steps is not None:
             lines.append(f"{model.step_name or 'step'} {steps[node]:,}")
-        taken = _row(self.chain.action_shares, node)[0]
+        taken = row_of(self.chain.action_shares, node)[0]
         if made := [distinct(model.actions[action]) for action in taken[model.inspections[taken]]]:
             lines.append(f"after {listed(made)}")
         action, name = self._step(last)
         return self._acting(action, *lines, ": ".join([*name, self._action(action)]), closed=closed)
 
     def arrows(self, node: int, place: Ints) -> Arrows:
-        ends, weights = _row(self.chain.matrix, node)
+        ends, weights = row_of(self.chain.matrix, node)
         return {end: (text,) for end, text in _chances(place[ends], weights).items()}
 
 
@@ -207,7 +133,7 @@ class TransitionView(View):
         tables = [self.chain.matrix] if model is None else [model.transitions[action] for action in actions]
         takers: dict[int, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         for index, table in enumerate(tables):
-            ends, weights = _row(table, self.keys[node])
+            ends, weights = row_of(table, self.keys[node])
             for end, text in _chances(place[np.searchsorted(self.keys, ends)], weights).items():
                 takers[end][text] += actions[index : index + 1]
         if len(tables) == 1:
@@ -259,18 +185,13 @@ class ClassView(View):
         return Node((heading, *lines), role="closed" if closed else "plain")
 
     def arrows(self, node: int, place: Ints) -> Arrows:
-        return dict.fromkeys(np.unique(place[_row(self.structure.dag, node)[0]]).tolist(), ())
+        return dict.fromkeys(np.unique(place[row_of(self.structure.dag, node)[0]]).tolist(), ())
 
 
 def _states(chain: Chain) -> Ints:
     if chain.state_of is None:
         raise InputError("a chain on nodes alone does not follow the model's states; use the joint chain")
     return chain.state_of
-
-
-def _row(matrix: Sparse, row: int) -> tuple[Ints, Floats]:
-    entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-    return matrix.indices[entries], matrix.data[entries]
 
 
 def _merged(ends: Ints, weights: Floats) -> dict[int, float]:

@@ -7,6 +7,7 @@ from typing import Any
 from policycast.report.page import pictures, wording
 from policycast.report.page.blocks import Blocks, Cell, Heading, Paragraph, Sheet, Table, prose
 from policycast.report.page.findings import Findings
+from policycast.studies.maps.slices import called
 
 _MOST_FOLDED_ROWS = 2000
 _MOST_COLUMNS = 8
@@ -18,8 +19,8 @@ def plan(found: Findings) -> Blocks:
     step = wording.step(found.model)
     if found.model.horizon is not None and not found.model.terminal_costs.any():
         yield Paragraph(
-            "The state in which the life ends does not count, so the plan may let things run down before "
-            "then. If that state matters, give it a terminal value.",
+            "Nothing counts after the life ends, so the plan may let things run down before then. "
+            "If the final state matters, give it a terminal value.",
             "note",
         )
     yield Heading(f"What to expect in each {step}" + ", at first" * (found.model.horizon is None))
@@ -70,7 +71,7 @@ def _nodes(found: Findings) -> Blocks:
     if len(shown) < len(whole):
         rows = list(islice(_node_rows(found, whole), _MOST_FOLDED_ROWS + 1))
         if len(rows) <= _MOST_FOLDED_ROWS:
-            yield Table("The whole plan.", heads, rows, "policy", len(heads), "folded")
+            yield Table("The whole plan", heads, rows, "policy", len(heads), "folded")
     timing = [f"First {step}", f"Last {step}", "Expected visits"] * is_finite
     entries = (
         [name, start.get(name, 0), *_timing(node), node["action"], seen, *link]
@@ -112,7 +113,11 @@ def _by_step(found: Findings) -> Blocks:
     if len(shown) < len(whole):
         caption += f" The CSV file has every {step}."
     yield Table(
-        caption, [wording.raised(step), *columns, wording.raised(values)], rows, "steps", style="even"
+        caption,
+        [wording.raised(step), *(called(name, "action") for name in columns), wording.raised(values)],
+        rows,
+        "steps",
+        style="even",
     )
     states = list(model.states) if len(model.states) <= _MOST_STATES else []
     heads = [wording.raised(step), f"Expected {values}", *(f"Action {name}" for name in model.actions)]
