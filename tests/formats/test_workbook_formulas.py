@@ -98,7 +98,7 @@ def test_other_parameters_can_still_be_set(book):
     path = book(Saved("=ROUND(loss,0)", 1500), Costs_D1="check", Costs_D2=Saved("=IF(Parameters!B2,1,0)", 1))
     assert read_workbook(path, parameters={"error": 0.5}).emissions[0][0, 0] == 0.5
     source, copy = ModelFile(path), path.with_suffix(".toml")
-    options = dict.fromkeys(("new_discount", "new_start", "as_rewards"), False)
+    options = {"replaced": (), "as_rewards": False}
     with pytest.warns(PolicycastWarning, match="cell C2: .* will not follow the parameter 'loss'"):
         write_converted(source, source.model(), copy, parameters={}, **options)
 

@@ -13,6 +13,8 @@ from policycast.formats.files import as_path, atomic_write, check_writable, know
 from policycast.formats.models import ModelFile, write_description, written_format
 from policycast_solvers.errors import InputError
 
+_REPLACEABLE = ("discount", "start", "horizon", "terminal", "max_inspections")
+
 
 def convert(source: Source, file: str, as_rewards: bool, as_json: bool) -> None:
     kind = written_format(file)
@@ -24,8 +26,7 @@ def convert(source: Source, file: str, as_rewards: bool, as_json: bool) -> None:
         loaded.model,
         file,
         parameters=loaded.settings,
-        new_discount=source.discount is not None,
-        new_start=source.start is not None,
+        replaced=[key for key in _REPLACEABLE if getattr(source, key) is not None],
         as_rewards=as_rewards,
     )
     values = "reward" if as_rewards else loaded.model.values

@@ -1,12 +1,13 @@
 """From one model format to another, keeping all that the second can hold and naming the rest."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
-import numpy as np
-
-from policycast.formats.described import Cell, Description, Row, Word
+from policycast.formats.described import Cell, Charge, Description, Word
+from policycast.formats.described.describing import terminal_amounts
+from policycast.formats.described.plain_numbers import vector_row
 from policycast.formats.files import FilePath, as_path
 from policycast.formats.models import (
     DESCRIBED,
@@ -25,27 +26,27 @@ def write_converted(
     path: FilePath,
     *,
     parameters: Mapping[str, float],
-    new_discount: bool,
-    new_start: bool,
+    replaced: Collection[str],
     as_rewards: bool,
 ) -> list[str]:
-    """Write `model`, which came from `source` with these changes, and return what had to be left out."""
+    """Write `model`, which came from `source`, and return what had to be left out.
+
+    `replaced` names the keys whose values in `model` are no longer the file's.
+    """
     kind, description = written_format(path), source.description
     negating = as_rewards and model.values == "cost"
-    if description is not None and kind in DESCRIBED and not (negating and description.system):
-        description = _with_parameters(description, parameters)
-        if new_discount:
-            description = replace(description, discount=Cell(model.discount))
-        if new_start:
-            description = replace(description, start=_start_row(model))
+    if description is not None and kind in DESCRIBED and _can_follow(description, model, negating):
+        fields = _fields(model, description)
+        description = replace(
+            _with_parameters(description, parameters), **{key: fields[key] for key in replaced}
+        )
         write_description(_in_rewards(description) if negating else description, path)
         for message in dict.fromkeys(_broken_links(description)):
             _warn(message)
         return []
     write_model(model, path, as_rewards=as_rewards)
-    left_out = [
-        name for name in ("parameters", "system") if description is not None and getattr(description, name)
-    ]
+    kept = {"parameters": "parameters", "system": "system", "assembly": "parts"}
+    left_out = [name for field, name in kept.items() if description and getattr(description, field)]
     if model.observed_blocks > 1 and not model.fully_observed and kind in (*DESCRIBED, "pomdpx"):
         left_out.append("observed_blocks")
     if left_out:
@@ -53,6 +54,25 @@ def write_converted(
     if as_path(path).suffix.lower() == ".pomdp" and model.values == "cost" and not as_rewards:
         _warn(f"{path} holds costs, which SARSOP would maximise; for SARSOP, add --as-rewards")
     return left_out
+
+
+def _can_follow(description: Description, model: Model, negating: bool) -> bool:
+    """Whether the file's own form can take the changes."""
+    if description.inspections and not model.max_inspections:  # some of its actions are gone
+        return False
+    return not (negating and (description.system or description.assembly))
+
+
+def _fields(model: Model, given: Description) -> dict[str, Any]:
+    return {
+        "discount": Cell(model.discount),
+        "start": vector_row("start", model.start, tuple(map(Word, model.states))),
+        "horizon": None if model.horizon is None else Cell(float(model.horizon)),
+        "terminal": terminal_amounts(model),
+        "max_inspections": Cell(float(model.max_inspections))
+        if (given.assembly or given).inspections
+        else None,
+    }
 
 
 def _broken_links(description: Description) -> Iterator[str]:
@@ -75,19 +95,23 @@ def _with_parameters(description: Description, values: Mapping[str, float]) -> D
 
 
 def _in_rewards(description: Description) -> Description:
-    """The same model with its costs negated. It must not be a system, whose costs are its components'."""
+    """The same model with its costs negated. It must have its own tables: no components and no parts."""
 
     def negated(amount: Cell) -> Cell:
         value = amount.value
         return amount._replace(value=f"-({value})" if isinstance(value, str) else 0.0 - value)
 
-    charges = tuple(charge._replace(amount=negated(charge.amount)) for charge in description.charges)
-    return replace(description, values="reward", charges=charges)
+    def rewards(charges: Sequence[Charge]) -> tuple[Charge, ...]:
+        return tuple(charge._replace(amount=negated(charge.amount)) for charge in charges)
 
-
-def _start_row(model: Model) -> Row:
-    cells = ((Word(model.states[at]), Cell(float(model.start[at]))) for at in np.flatnonzero(model.start))
-    return Row(Word("start"), tuple(cells))
+    terminal = description.terminal
+    if isinstance(terminal, Cell):
+        terminal = negated(terminal)
+    elif terminal:
+        terminal = tuple((state, negated(amount)) for state, amount in terminal)
+    changes = tuple(change._replace(charges=rewards(change.charges)) for change in description.changes)
+    charges = rewards(description.charges)
+    return replace(description, values="reward", charges=charges, terminal=terminal, changes=changes)
 
 
 def _warn(message: str) -> None:

@@ -37,7 +37,7 @@ def write_controller(controller: Controller, path: FilePath, model: Model | None
         if model is not None:
             check_controller(model, controller)
         if suffix == ".pg":
-            text = pg_text(controller)
+            text = pg_text(controller, model is not None and model.needs_plan)
         elif model is None:
             raise InputError("the file names actions and observations, so give the controller's model too")
         else:

@@ -46,6 +46,8 @@ def read_parameters(path: FilePath, *, parameters: Mapping[str, float] | None = 
 def write_model(model: Model, path: FilePath, *, as_rewards: bool = False) -> None:
     """Write a model in the format that the extension names, losing no digit.
 
+    Only `.toml` and `.xlsx` hold a horizon, inspections, changes by step and a model's parts.
+
     Parameters
     ----------
     as_rewards
@@ -53,9 +55,8 @@ def write_model(model: Model, path: FilePath, *, as_rewards: bool = False) -> No
     """
     check_model(model)
     kind = written_format(path)
-    if as_rewards:  # inside, every model holds costs, so only the sense changes
-        model = copy.copy(model)
-        assign(model, values="reward")
+    if as_rewards:
+        model = _in_rewards(model)
     if kind == "toml":
         formats.toml_models.write_toml_model(model, path)
     elif kind == "xlsx":
@@ -66,6 +67,13 @@ def write_model(model: Model, path: FilePath, *, as_rewards: bool = False) -> No
         formats.pomdpx.write_pomdpx(model, path)
     else:
         formats.array_models.write_arrays(model, path)
+
+
+def _in_rewards(model: Model) -> Model:
+    """Inside, every model holds costs, so only the sense changes."""
+    other = copy.copy(model)
+    assign(other, values="reward", changes=tuple((step, _in_rewards(new)) for step, new in model.changes))
+    return other
 
 
 class ModelFile:

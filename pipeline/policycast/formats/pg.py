@@ -25,8 +25,8 @@ def read_pg(path: FilePath, model: Model) -> Controller:
     return Controller(actions, successors)
 
 
-def pg_text(controller: Controller) -> str:
-    if lost := _what_would_be_lost(controller):
+def pg_text(controller: Controller, is_plan: bool = False) -> str:
+    if lost := _what_would_be_lost(controller, is_plan):
         raise InputError(f"this controller {lost}, which a .pg file cannot hold; write .toml or .json")
     rows = zip(controller.actions.tolist(), controller.successors.tolist(), strict=True)
     return "".join(
@@ -35,7 +35,7 @@ def pg_text(controller: Controller) -> str:
     )
 
 
-def _what_would_be_lost(controller: Controller) -> str | None:
+def _what_would_be_lost(controller: Controller, is_plan: bool) -> str | None:
     start = controller.start
     if not controller.is_deterministic:
         return "draws its successors at random"
@@ -46,7 +46,8 @@ def _what_would_be_lost(controller: Controller) -> str | None:
             "draws its first node at random" if start.shape[0] == 1 else "picks its first node by the state"
         )
     # Where nodes stand for beliefs, the start follows from the model's, and is no choice of the author's.
-    if controller.beliefs is None and controller.locate is None:
+    # A plan's nodes also stand for steps, so no other may start it.
+    if is_plan or (controller.beliefs is None and controller.locate is None):
         return f"must start in node {controller.nodes[start.indices[0]]!r}"
     return None
 

@@ -3,6 +3,7 @@
 Both hold rewards, and an `AlphaPolicy` holds costs, so the sign changes on the way in and out.
 """
 
+import copy
 import re
 import warnings
 from collections.abc import Iterable, Iterator
@@ -26,6 +27,7 @@ from policycast.formats.words import (
     worded_lines,
 )
 from policycast.formats.xml_tree import read_declared_text
+from policycast_solvers.arrays import assign
 from policycast_solvers.errors import InputError, PolicycastWarning
 from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy, check_policy
@@ -66,13 +68,13 @@ def write_policy(policy: AlphaPolicy, path: FilePath, model: Model | None = None
     """Write an `.alpha` or SARSOP `.policy` file, as the extension says, losing no digit.
 
     With a `model` that has fully observed variables, a `.policy` file holds vectors over the hidden
-    ones, as SARSOP's tools expect.
+    ones, as SARSOP's tools expect. The vectors of a model that needs a plan hold only at its very start.
     """
     if not isinstance(policy, AlphaPolicy):
         raise InputError(f"expected an AlphaPolicy, such as solution.policy, but got {type(policy).__name__}")
     _check_optional(model)
     if model:
-        check_policy(model, policy)
+        _check_fit(model, policy)
     is_alpha = check_policy_path(path) == ".alpha"
     blocks = model.observed_blocks if model and not is_alpha else 1
     whole = zip(repeat(0), policy.actions.tolist(), policy.vectors)
@@ -85,6 +87,13 @@ def write_policy(policy: AlphaPolicy, path: FilePath, model: Model | None = None
         lines = xml_lines(rows, len(parts), policy.vectors.shape[1] // blocks, blocks)
     with atomic_write(path) as stream:
         stream.writelines(lines)
+
+
+def _check_fit(model: Model, policy: AlphaPolicy) -> None:
+    """Only the sizes matter here, so a model that needs a plan is checked as if it needed none."""
+    steady = copy.copy(model)
+    assign(steady, horizon=None, changes=(), max_inspections=0, cost_spread=None)
+    check_policy(steady, policy)
 
 
 def _check_optional(model: Model | None) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from policycast.formats.array_models.tables import Table
 from policycast.formats.array_models.variables import SPARSE_PARTS, VERSION, VERSION_KEY
 from policycast.formats.files import FilePath, atomic_write_bytes, known_suffix
+from policycast.formats.steady import check_steady
 from policycast_solvers.arrays import Sparse, entry_rows, ranges
 from policycast_solvers.model import TEXTS, Model, Values
 
@@ -16,6 +17,7 @@ from policycast_solvers.model import TEXTS, Model, Values
 def write_arrays(model: Model, path: FilePath, *, values: Values | None = None) -> None:
     """Write an `.npz` or `.mat` file, in the model's own sense unless `values` says otherwise."""
     matlab = known_suffix(path, (".npz", ".mat"), "model") == ".mat"
+    check_steady(model, path)
     arrays: dict[str, Any] = {}
     for name, value in _parts(model, values or model.values).items():
         arrays |= _stored(name, value, matlab)

@@ -10,6 +10,7 @@ import numpy as np
 from policycast.formats.cassandra.notes import PREFIX, VERSION, list_notes, note
 from policycast.formats.cassandra.statements import ENTRIES, HEADERS
 from policycast.formats.files import FilePath, atomic_write, known_suffix
+from policycast.formats.steady import check_steady
 from policycast_solvers.arrays import Floats, Sparse
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Names
@@ -35,6 +36,7 @@ _ZEROS_PER_CELL = 10
 def write_cassandra(model: Model, path: FilePath, *, values: Values | None = None) -> None:
     """Write a `.pomdp` or `.mdp` file, in the model's own sense unless `values` says otherwise."""
     observed = known_suffix(path, (".pomdp", ".mdp"), "model") == ".pomdp"
+    check_steady(model, path)
     if obstacle := _obstacle(model, observed):
         raise InputError(f"cannot write {path}: {obstacle}")
     writer = _Writer(model, values or model.values, observed)

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -18,11 +18,10 @@ from policycast.formats.described.garbage import collection_paused
 from policycast.formats.described.parameters import Scope, checked_settings
 from policycast.formats.described.parts import STEP, Cell, Change, Description, System, Word
 from policycast.formats.described.probabilities import Probabilities, is_rest
+from policycast.formats.described.rescaling import one_rescaling_warning
 from policycast.formats.described.systems import joint_model
 from policycast.formats.limits import MAX_STEP, check_entries, check_sizes
-from policycast.formats.words import counted
 from policycast_solvers.arrays import Floats, Mask, assign
-from policycast_solvers.distributions import RescalingWarning
 from policycast_solvers.errors import PolicycastWarning
 from policycast_solvers.labels import Labels, named_sets
 from policycast_solvers.model import Model, checked_discount
@@ -74,7 +73,7 @@ class _Builder:
             self.faults.add(given.place, f"the discount is missing{hint}; state it, or give --discount")
         states, actions, observations = self._declared()
         whole = self._whole(states, actions)
-        with _one_rescaling_warning() if given.changes or given.max_step else nullcontext():
+        with one_rescaling_warning() if given.changes or given.max_step else nullcontext():
             (_, first), *later = self._by_step((actions, states, states, observations))
         return self._completed(first.with_changes(dict(later)), states, actions, whole)
 
@@ -114,11 +113,14 @@ class _Builder:
         given = self.description
         self._check_faults()
         model = copy.copy(tables) if whole.start is None else tables.with_start(whole.start)
-        sets = [named_sets(axis.sets, axis.names, axis.kind) for axis in (states, actions)]
+        # With max_inspections = 0, a model by its parts has only the first of the declared actions.
+        kept = {name: mask[: len(model.actions)] for name, mask in actions.sets.items()}
+        sets = named_sets(states.sets, model.states, "state"), named_sets(kept, model.actions, "action")
         assign(model, labels=Labels(model.states, model.actions, *sets))
         assign(model, title=checked_text(given.title, "title"))
         assign(model, step_name=checked_text(given.step_name, "step_name"))
         if given.default_target:
+            model.labels.resolve(given.default_target.text)
             assign(model, default_target=given.default_target.text)
         return model.with_horizon(whole.horizon, whole.terminal)
 
@@ -159,10 +161,6 @@ class _Builder:
         most = self._max_inspections()
         if given.assembly:
             model = Assembler(states, self.scope, faults).model(given.assembly, most, given.place)
-            # With max_inspections = 0, the model has only the first of the declared actions.
-            for name, mask in actions.sets.items():
-                actions.sets[name] = mask[: len(model.actions)]
-            actions.names = model.actions
             return model.with_discount(self.discount or 0.0)
         allowed = self._allowed(states, actions)
         transitions = Probabilities("transition", states, self.scope, faults).matrices(
@@ -245,20 +243,3 @@ class _Whole:
     start: Floats | None
     horizon: int | None
     terminal: Floats | None
-
-
-@contextmanager
-def _one_rescaling_warning() -> Iterator[None]:
-    """Each step's model would repeat the warning for the rows that it shares with the first."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        yield
-    messages = [note.message for note in caught or ()]
-    rescalings = [message for message in messages if isinstance(message, RescalingWarning)]
-    if rescalings:
-        rows = dict.fromkeys(row for message in rescalings for row in message.rows)
-        worst, total = max(rows, key=lambda row: abs(row[1] - 1))
-        text = f"{counted(len(rows), 'row')} had to be rescaled to sum to 1; at worst, {worst} summed to {total:.10g}"
-        warnings.warn(RescalingWarning(text, [*rows]), stacklevel=3)
-    for message in messages:
-        if not isinstance(message, RescalingWarning):
-            warnings.warn(message, stacklevel=3)

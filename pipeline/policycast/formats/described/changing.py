@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from policycast.formats.described.axes import Axis
 from policycast.formats.described.faults import Faults
@@ -76,5 +76,5 @@ def _parts(old: Sequence[_Part], new: Sequence[_Part], kind: str, faults: Faults
 
 
 def _overlaid(old: _Part, new: _Part) -> _Part:
-    stated = {field: value for field, value in new._asdict().items() if value is not None}
-    return old._replace(**stated | {"name": old.name})
+    fields: list[Any] = [was if now is None else now for was, now in zip(old, new, strict=True)]
+    return type(old)(old.name, *fields[1:])

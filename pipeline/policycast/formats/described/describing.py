@@ -1,53 +1,111 @@
 """From a model to a description that builds it again, digit for digit."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from policycast.formats.described.describing_parts import assemblies
 from policycast.formats.described.parts import (
-    IDENTITY,
     SAME_AS,
+    ByState,
     Cell,
+    Change,
     Charge,
     Description,
     Group,
     Matrix,
-    Row,
-    Table,
     Word,
 )
+from policycast.formats.described.plain_numbers import by_state, is_identity, matrix_content, vector_row
 from policycast_solvers.arrays import Ints, Mask, Sparse, entry_rows, ranges
+from policycast_solvers.errors import InputError
 from policycast_solvers.model import Model, check_model
 
 
 def describe(model: Model) -> Description:
-    """The model in plain numbers. A system becomes its joint tables."""
+    """The model in plain numbers, by its parts if it has them. A system becomes its joint tables."""
     check_model(model)
     states, actions = tuple(map(Word, model.states)), tuple(map(Word, model.actions))
-    observations = () if model.fully_observed else tuple(map(Word, model.observations))
-    likely = np.flatnonzero(model.start)
-    start = _row(Word("start"), states, likely.tolist(), model.start[likely].tolist())
-    restricted = {
-        name: mask for name, mask in zip(model.actions, model.allowed, strict=True) if not mask.all()
-    }
-    return Description(
+    whole = Description(
         title=model.title,
         step_name=model.step_name,
         discount=Cell(model.discount),
-        start=None if (model.start == 1 / len(states)).all() else start,
+        start=None if (model.start == 1 / len(states)).all() else vector_row("start", model.start, states),
         default_target=None if model.default_target is None else Word(model.default_target),
         state_sets=_groups(model.labels.state_sets, states),
         action_sets=_groups(model.labels.action_sets, actions),
+        horizon=None if model.horizon is None else Cell(float(model.horizon)),
+        terminal=terminal_amounts(model),
         states=states,
-        actions=actions,
-        observations=observations,
-        transitions=tuple(_matrices(model.transitions, actions, states, states)),
-        emissions=tuple(_matrices(model.emissions, actions, states, observations)) if observations else (),
-        values=model.values,
-        charges=tuple(_charges(model, (actions, states, states, observations))),
-        allowed=_groups(restricted, states),
+        max_inspections=Cell(float(model.max_inspections)) if model.max_inspections else None,
     )
+    steps = [Cell(float(step)) for step, _ in model.changes]
+    models = [model, *(other for _, other in model.changes)]
+    if parts := assemblies(models, states):
+        changes = (Change(step, assembly=new) for step, new in zip(steps, parts[1:], strict=True))
+        return replace(whole, assembly=parts[0], changes=tuple(changes))
+    _check_tabular(models)
+    observations = () if model.fully_observed else tuple(map(Word, model.observations))
+    tables = [_tables(one, (actions, states, states, observations)) for one in models]
+    allowed = zip(model.actions, model.allowed, strict=True)
+    return replace(
+        whole,
+        actions=actions,
+        inspections=tuple(actions[at] for at in np.flatnonzero(model.inspections).tolist()),
+        observations=observations,
+        transitions=tables[0].transitions,
+        emissions=tables[0].emissions,
+        values=model.values,
+        charges=tables[0].charges,
+        allowed=_groups({name: mask for name, mask in allowed if not mask.all()}, states),
+        changes=tuple(_change(step, *pair) for step, pair in zip(steps, pairwise(tables), strict=True)),
+    )
+
+
+def terminal_amounts(model: Model) -> ByState | None:
+    """The terminal values in the model's own sense, if any is not 0."""
+    if not model.terminal_costs.any():
+        return None
+    return by_state(model.sign * model.terminal_costs + 0.0, tuple(map(Word, model.states)))
+
+
+def _check_tabular(models: Sequence[Model]) -> None:
+    if any(model.cost_spread is not None for model in models):
+        why = (
+            "parts are costs, not rewards"
+            if models[0].values == "reward"
+            else "not all steps have like parts"
+        )
+        raise InputError(
+            "the model has costs that depend on the unseen outcome of maintenance, which a file holds "
+            f"only by the model's parts; but {why}"
+        )
+    if any((model.allowed != models[0].allowed).any() for model in models):
+        raise InputError("the model's allowed actions change by step, which no file can hold")
+
+
+def _tables(model: Model, names: Sequence[Sequence[Word]]) -> Change:
+    actions, states, _, observations = names
+    return Change(
+        Cell(0.0),
+        tuple(_matrices(model.transitions, actions, states, states)),
+        tuple(_matrices(model.emissions, actions, states, observations)) if observations else (),
+        tuple(_charges(model, names)),
+    )
+
+
+def _change(step: Cell, old: Change, new: Change) -> Change:
+    def differing(before: Sequence[Matrix], after: Sequence[Matrix]) -> tuple[Matrix, ...]:
+        return tuple(now for was, now in zip(before, after, strict=True) if was != now)
+
+    earlier, later = ({charge.labels: charge.amount for charge in one.charges} for one in (old, new))
+    amounts = dict.fromkeys(earlier, Cell(0.0)) | later
+    charges = tuple(Charge(cell, *labels) for labels, cell in amounts.items() if cell != earlier.get(labels))
+    moves, sights = differing(old.transitions, new.transitions), differing(old.emissions, new.emissions)
+    # A change that changes nothing would vanish from a workbook.
+    return Change(step, moves if moves or sights or charges else new.transitions[:1], sights, charges)
 
 
 def _groups(masks: Mapping[str, Mask], names: Sequence[Word]) -> tuple[Group, ...]:
@@ -57,25 +115,17 @@ def _groups(masks: Mapping[str, Mask], names: Sequence[Word]) -> tuple[Group, ..
     )
 
 
-def _row(label: Word, names: Sequence[Word], columns: list[int], values: list[float]) -> Row:
-    return Row(label, tuple((names[at], Cell(value)) for at, value in zip(columns, values, strict=True)))
-
-
 def _matrices(
     matrices: Sequence[Sparse], actions: Sequence[Word], states: Sequence[Word], names: Sequence[Word]
 ) -> Iterator[Matrix]:
     first_use: dict[tuple[bytes, ...], Word] = {}
     for action, matrix in zip(actions, matrices, strict=True):
         key = (matrix.indptr.tobytes(), matrix.indices.tobytes(), matrix.data.tobytes())
-        if names == states and matrix.nnz == len(states) and (matrix.diagonal() == 1).all():
-            yield Matrix(action, Word(IDENTITY))
-        elif first_use.setdefault(key, action) != action:
-            yield Matrix(action, Word(SAME_AS + first_use[key].text))
+        twin = first_use.setdefault(key, action)
+        if twin == action or is_identity(matrix, states, names):
+            yield Matrix(action, matrix_content(matrix, states, names))
         else:
-            columns, values = matrix.indices.tolist(), matrix.data.tolist()
-            spans = zip(states, pairwise(matrix.indptr.tolist()), strict=True)
-            rows = (_row(state, names, columns[a:b], values[a:b]) for state, (a, b) in spans if a < b)
-            yield Matrix(action, Table(tuple(rows)))
+            yield Matrix(action, Word(SAME_AS + twin.text))
 
 
 def _charges(model: Model, names: Sequence[Sequence[Word]]) -> Iterator[Charge]:

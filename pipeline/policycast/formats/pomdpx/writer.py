@@ -9,10 +9,11 @@ import numpy as np
 
 from policycast.formats.files import FilePath, atomic_write
 from policycast.formats.pomdpx.notes import Notes
+from policycast.formats.steady import check_steady
 from policycast_solvers.arrays import Ints, Mask, Sparse, entry_rows, ranges
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Names
-from policycast_solvers.model import Model, check_model
+from policycast_solvers.model import Model
 
 _ILLEGAL = re.compile(r"[\s\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]+|^[*-]?$")
 _ZEROS_PER_CELL = 30  # an entry of its own takes about as much room as this many zeros in a row
@@ -25,7 +26,7 @@ def write_pomdpx(model: Model, path: FilePath) -> None:
     The format holds rewards only, so costs are negated. A note that other tools skip keeps the
     model's sense, named sets, default target, and any name that had to be respelt.
     """
-    check_model(model)
+    check_steady(model, path)
     if not model.allowed.all():
         raise InputError(
             f"cannot write {path}: the model allows some actions only in some states, "

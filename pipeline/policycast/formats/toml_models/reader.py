@@ -268,6 +268,8 @@ def _group(name: Word, node: Node) -> Group:
 
 def _step(key: Word) -> Cell:
     """A key is always text, and may be arithmetic."""
+    if is_index(key.text) and not int(key.text):
+        raise fault(key.place, "what holds from step 0 is written without 'from_step'")
     return Cell(float(key.text) if is_index(key.text) and len(key.text) < 10 else key.text, key.place)
 
 

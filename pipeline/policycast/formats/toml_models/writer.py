@@ -1,34 +1,42 @@
 """Writes a description as TOML that people can read, losing no digit."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from policycast.formats.described import (
     AXES,
     VERSION,
+    Assembly,
+    ByState,
     Cell,
+    Change,
     Charge,
     Description,
-    Group,
     Matrix,
-    Parameter,
-    Row,
     System,
+    Table,
     Word,
     describe,
 )
-from policycast.formats.described.faults import fault
-from policycast.formats.described.parts import SAME_AS
+from policycast.formats.described.parts import MONITORING, SAME_AS
 from policycast.formats.documents import spelt, toml_key
 from policycast.formats.files import FilePath, atomic_write
+from policycast.formats.toml_models.spelling import (
+    assignments,
+    cell_text,
+    distinct_keys,
+    group_lines,
+    inline,
+    names_text,
+    parameter_text,
+    positions,
+    row_text,
+    section,
+)
 from policycast.formats.toml_models.tables import charge_key
-from policycast.formats.words import quoted
 from policycast_solvers.errors import InputError
 from policycast_solvers.model import Model
-
-_WIDTH = 100
-_ALWAYS_IN_FULL = 6  # columns; a wider row is written in full only if half of it is filled
 
 
 def write_toml_model(model: Model, path: FilePath) -> None:
@@ -55,33 +63,105 @@ def write_toml_template(path: FilePath) -> None:
 
 
 def _model(given: Description, prefix: str) -> Iterator[str]:
-    states, observations = _positions(given.states), _positions(given.observations)
+    states, observations = positions(given.states), positions(given.observations)
     for key, text in (("title", given.title), ("step_name", given.step_name)):
         if text is not None:
             yield f"{key} = {spelt(text)}"
-    if given.discount is not None:
-        yield f"discount = {_cell(given.discount)}"
+    for key in ("discount", "horizon", "max_inspections", "max_step"):
+        if (cell := getattr(given, key)) is not None:
+            yield f"{key} = {cell_text(cell)}"
     for key, words in (
         ("states", given.states),
         ("actions", given.actions),
+        ("inspections", given.inspections),
         ("observations", given.observations),
     ):
         if words:
-            yield f"{key} = {_names(words)}"
+            yield f"{key} = {names_text(words)}"
     if given.start is not None:
-        yield f"start = {_row(given.start, states)}"
+        yield f"start = {row_text(given.start, states)}"
     if given.default_target is not None:
         yield f"default_target = {spelt(given.default_target.text)}"
-    yield from _section(f"{prefix}parameters", [(each.name, _parameter(each)) for each in given.parameters])
-    yield from _groups(f"{prefix}state_sets", given.state_sets)
-    yield from _groups(f"{prefix}action_sets", given.action_sets)
+    yield from _amounts(terminal=given.terminal)
+    if given.assembly is not None:
+        yield from _part_keys(given.assembly)
+    yield from section(
+        f"{prefix}parameters", [(each.name, parameter_text(each)) for each in given.parameters]
+    )
+    yield from group_lines(f"{prefix}state_sets", given.state_sets)
+    yield from group_lines(f"{prefix}action_sets", given.action_sets)
     if given.system is not None:
         yield from _system(given.system, prefix)
         return
-    yield from _groups(f"{prefix}allowed", given.allowed)
-    yield from _matrices(f"{prefix}transitions", given.transitions, states)
-    yield from _matrices(f"{prefix}emissions", given.emissions, observations)
-    yield from _charges(f"{prefix}{given.values}s", given.charges)
+    yield from group_lines(f"{prefix}allowed", given.allowed)
+
+    def tables(step: Description | Change, heading: str) -> Iterator[str]:
+        if given.assembly is not None and step.assembly is not None:
+            yield from _part_tables(step.assembly, given.assembly, heading, states)
+            return
+        yield from _matrices(f"{heading}transitions", step.transitions, states)
+        yield from _matrices(f"{heading}emissions", step.emissions, observations)
+        if step.charges or step is given:
+            yield from _charges(f"{heading}{given.values}s", step.charges)
+
+    yield from tables(given, prefix)
+    steps = (change.step for change in given.changes)
+    keys = distinct_keys(
+        Word(step.value if isinstance(step.value, str) else cell_text(step), step.place) for step in steps
+    )
+    for key, change in zip(keys, given.changes, strict=True):
+        heading = f"{prefix}from_step.{key}"
+        own, below = [*_part_keys(change.assembly)], [*tables(change, f"{heading}.")]
+        yield from [f"\n[{heading}]", *own, *below] if own or not below else below
+
+
+def _part_keys(given: Assembly) -> Iterator[str]:
+    """Those that must stand before any heading."""
+    yield from _amounts(state_costs=given.state_costs, arrival_costs=given.arrival_costs)
+    if isinstance(given.deterioration, Word):
+        yield f"deterioration = {spelt(given.deterioration.text)}"
+
+
+def _part_tables(given: Assembly, first: Assembly, prefix: str, states: Mapping[str, int]) -> Iterator[str]:
+    if isinstance(given.deterioration, Table):
+        yield from _table(f"{prefix}deterioration", given.deterioration, states)
+    for key, work in zip(
+        distinct_keys(work.name for work in given.maintenance), given.maintenance, strict=True
+    ):
+        yield from (f"\n[{prefix}maintenance.{key}]", *_amounts(cost=work.cost))
+        if work.deteriorates is not None:
+            yield f"deteriorates = {str(work.deteriorates).lower()}"
+        yield from _last_matrix(f"{prefix}maintenance.{key}", "effect", work.effect, states)
+    keys = [f"inspections.{key}" for key in distinct_keys(one.name for one in given.inspections)]
+    for key, one in zip([*keys, MONITORING], [*given.inspections, given.monitoring], strict=True):
+        if one is not None:
+            yield from (f"\n[{prefix}{key}]", *_amounts(cost=one.cost))
+            if one.results:
+                yield f"results = {names_text(one.results)}"
+            # A change does not restate the results, so its rows name them.
+            columns = {} if given is not first else positions(one.results) if one.results else states
+            yield from _last_matrix(prefix + key, "readings", one.readings, columns)
+
+
+def _last_matrix(
+    heading: str, key: str, content: Table | Word | None, columns: Mapping[str, int]
+) -> Iterator[str]:
+    """It may open a heading, so no key of `heading` can follow it."""
+    if isinstance(content, Word):
+        yield f"{key} = {spelt(content.text)}"
+    elif content is not None:
+        yield from _table(f"{heading}.{key}", content, columns)
+
+
+def _table(heading: str, table: Table, columns: Mapping[str, int]) -> Iterator[str]:
+    yield f"\n[{heading}]"
+    yield from assignments([(row.label, row_text(row, columns)) for row in table.rows])
+
+
+def _amounts(**given: ByState | None) -> Iterator[str]:
+    for key, amounts in given.items():
+        if amounts is not None:
+            yield f"{key} = {cell_text(amounts) if isinstance(amounts, Cell) else inline(amounts)}"
 
 
 def _system(system: System, prefix: str) -> Iterator[str]:
@@ -89,12 +169,14 @@ def _system(system: System, prefix: str) -> Iterator[str]:
     if isinstance(system.structure, Word):
         yield f"structure = {spelt(system.structure.text)}"
     else:
-        yield f"structure = [{', '.join(map(_names, system.structure))}]"
-    yield f"failure_cost = {_cell(system.failure_cost)}"
+        yield f"structure = [{', '.join(map(names_text, system.structure))}]"
+    yield f"failure_cost = {cell_text(system.failure_cost)}"
     if system.mobilisation_cost is not None:
-        yield f"mobilisation_cost = {_cell(system.mobilisation_cost)}"
+        yield f"mobilisation_cost = {cell_text(system.mobilisation_cost)}"
     first_use: dict[object, Word] = {}
-    for key, part in zip(_keys(part.name for part in system.components), system.components, strict=True):
+    for key, part in zip(
+        distinct_keys(part.name for part in system.components), system.components, strict=True
+    ):
         heading = f"{prefix}components.{key}"
         lines = tuple(_model(part.model, f"{heading}.model."))
         twin = first_use.setdefault(tuple(_model(part.model, "")), part.name)
@@ -102,22 +184,21 @@ def _system(system: System, prefix: str) -> Iterator[str]:
         if twin is not part.name:
             yield f"model = {spelt(SAME_AS + twin.text)}"
         if part.settings:
-            yield f"set = {_inline(part.settings)}"
+            yield f"set = {inline(part.settings)}"
         for key, words in (("down", part.down), ("idle", part.idle)):
             if words is not None:
-                yield f"{key} = {_names(words)}"
+                yield f"{key} = {names_text(words)}"
         if twin is part.name:
             yield from (f"\n[{heading}.model]", *lines)
 
 
 def _matrices(heading: str, matrices: Sequence[Matrix], columns: Mapping[str, int]) -> Iterator[str]:
-    keys = _keys(matrix.action for matrix in matrices)
+    keys = distinct_keys(matrix.action for matrix in matrices)
     worded = [(action, spelt(content.text)) for action, content in matrices if isinstance(content, Word)]
-    yield from _section(heading, worded)
+    yield from section(heading, worded)
     for key, (_, content) in zip(keys, matrices, strict=True):
         if not isinstance(content, Word):
-            yield f"\n[{heading}.{key}]"
-            yield from _assignments([(row.label, _row(row, columns)) for row in content.rows])
+            yield from _table(f"{heading}.{key}", content, columns)
 
 
 def _charges(heading: str, charges: Sequence[Charge]) -> Iterator[str]:
@@ -127,84 +208,16 @@ def _charges(heading: str, charges: Sequence[Charge]) -> Iterator[str]:
     for charge in charges:
         named = {axis: word for axis, word in zip(AXES, charge.labels, strict=True) if word is not None}
         if not named:
-            constant.append((Word(charge_key(()), charge.amount.place), _cell(charge.amount)))
+            constant.append((Word(charge_key(()), charge.amount.place), cell_text(charge.amount)))
             continue
         *first, last = named.values()
         line = ".".join(toml_key(word.text) for word in first)
         sections[charge_key([*named])][line].append((last, charge.amount))
-    yield from _section(heading, constant) if sections or constant else [f"\n[{heading}]"]
+    yield from section(heading, constant) if sections or constant else [f"\n[{heading}]"]
     for key, lines in sections.items():
         yield f"\n[{heading}.{key}]"
         for line, entries in lines.items():
             if line:
-                yield f"{line} = {_inline(entries)}"
+                yield f"{line} = {inline(entries)}"
             else:
-                yield from _assignments([(label, _cell(cell)) for label, cell in entries])
-
-
-def _groups(heading: str, groups: Sequence[Group]) -> Iterator[str]:
-    return _section(heading, [(name, _names(members)) for name, members in groups])
-
-
-def _section(heading: str, values: Sequence[tuple[Word, str]]) -> Iterator[str]:
-    if values:
-        yield f"\n[{heading}]"
-        yield from _assignments(values)
-
-
-def _assignments(values: Sequence[tuple[Word, str]]) -> list[str]:
-    keys = _keys(name for name, _ in values)
-    return [f"{key} = {text}" for key, (_, text) in zip(keys, values, strict=True)]
-
-
-def _keys(words: Iterable[Word]) -> list[str]:
-    keys: dict[str, None] = {}
-    for text, place in words:
-        if (key := toml_key(text)) in keys:
-            raise fault(place, f"{quoted(text)} is given twice")
-        keys[key] = None
-    return [*keys]
-
-
-def _parameter(parameter: Parameter) -> str:
-    cells = {"value": parameter.value, "min": parameter.min, "max": parameter.max}
-    fields = [f"{key} = {_cell(cell)}" for key, cell in cells.items() if cell is not None]
-    if parameter.note is not None:
-        fields.append(f"note = {spelt(parameter.note)}")
-    return f"{{ {', '.join(fields)} }}" if len(fields) > 1 else _cell(parameter.value)
-
-
-def _row(row: Row, columns: Mapping[str, int]) -> str:
-    labels = {column.text for column, _ in row.entries}
-    if len(labels) < len(row.entries) or not all(label in columns for label in labels):
-        return _inline(row.entries)
-    filled = [(column, cell) for column, cell in row.entries if cell.value != 0]
-    if len(filled) == 1 and filled[0][1].value == 1:
-        return spelt(filled[0][0].text)
-    if not columns or len(columns) > max(_ALWAYS_IN_FULL, 2 * len(filled)):
-        return _inline(filled)
-    full = ["0"] * len(columns)
-    for column, cell in filled:
-        full[columns[column.text]] = _cell(cell)
-    return f"[{', '.join(full)}]"
-
-
-def _inline(entries: Sequence[tuple[Word, Cell]]) -> str:
-    return f"{{ {', '.join(_assignments([(label, _cell(cell)) for label, cell in entries]))} }}"
-
-
-def _positions(words: Sequence[Word]) -> dict[str, int]:
-    return {text: position for position, text in enumerate(dict.fromkeys(word.text for word in words))}
-
-
-def _names(words: Sequence[Word]) -> str:
-    items = [spelt(word.text) for word in words]
-    if sum(len(item) + 2 for item in items) <= _WIDTH - 20:
-        return f"[{', '.join(items)}]"
-    count = max(1, _WIDTH // (max(map(len, items)) + 2))
-    lines = (f"    {', '.join(items[first : first + count])},\n" for first in range(0, len(items), count))
-    return f"[\n{''.join(lines)}]"
-
-
-def _cell(cell: Cell) -> str:
-    return spelt(cell.value) if isinstance(cell.value, str) else repr(float(cell.value)).removesuffix(".0")
+                yield from assignments([(label, cell_text(cell)) for label, cell in entries])

@@ -2,25 +2,26 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
-from policycast.formats.cells import Row as SheetRow
 from policycast.formats.cells import folded
 from policycast.formats.described import (
+    ByState,
     Cell,
-    Charge,
-    Component,
+    Change,
     Description,
     Group,
     Matrix,
     Parameter,
     Row,
-    System,
     Word,
 )
 from policycast.formats.described.faults import fault
 from policycast.formats.described.nesting import count_copy, entering
-from policycast.formats.described.parts import UNIFORM
+from policycast.formats.described.parts import STEP, UNIFORM
 from policycast.formats.files import as_path
 from policycast.formats.linked import linked_file, read_component
 from policycast.formats.words import quoted
@@ -28,10 +29,12 @@ from policycast.formats.workbook import spelling as sheets
 from policycast.formats.workbook.contents import Contents
 from policycast.formats.workbook.formulas import Calculator
 from policycast.formats.workbook.page import Page
+from policycast.formats.workbook.part_sheets import PartSheets, amounts_by_state
 from policycast.formats.workbook.plain_tables import Declared
-from policycast.formats.workbook.records import Records
-from policycast.formats.workbook.settings_reader import Settings, groups, members, parameter_rows, parameters
+from policycast.formats.workbook.settings_reader import Settings, groups, parameter_rows, parameters
 from policycast.formats.workbook.spelling import Known, keyword
+from policycast.formats.workbook.steps import by_step
+from policycast.formats.workbook.system_sheets import read_system
 from policycast.formats.workbook.table_reader import (
     charges,
     single_matrix,
@@ -40,8 +43,6 @@ from policycast.formats.workbook.table_reader import (
 )
 from policycast_solvers.errors import InputError
 from policycast_solvers.model import Values
-
-COMPONENT_WORDS = {word: word for word in ("name", "model", "down", "idle")} | {"component": "name"}
 
 
 class ModelSheets:
@@ -83,15 +84,19 @@ class ModelSheets:
         state_sets = self._groups(sheets.STATE_SETS, "set", names[1])
         action_sets = self._groups(sheets.ACTION_SETS, "set", names[0])
         sets = [group.name.text for group in (*state_sets, *action_sets)]
-        declared = Declared(names[0], names[1], names[2], self.parameters, sets)
-        system = self._system(settings)
-        if not system and not (states and actions):
+        max_step = settings.number("max_step")
+        visible = [*self.parameters, STEP] if max_step else self.parameters
+        declared = Declared(names[0], names[1], names[2], visible, sets)
+        system = read_system(settings, next(self.pages(sheets.COMPONENTS), None), self._model_of)
+        by_parts = not (system or actions) and any(
+            self.contents.page(self.prefix, kind) for kind in (sheets.DETERIORATION, sheets.MAINTENANCE)
+        )
+        if not system and not (states and (actions or by_parts)):
             raise fault(page.sheet.source, f"no {'actions' if states else 'states'} are named")
         defined: tuple[Parameter, ...] = ()
         for page in self.pages(sheets.PARAMETERS):
             with self.faults.noting(page.sheet.source):
                 defined = tuple(parameters(*parameter_rows(page)))
-        values, amounts = self._charges(declared, needed=not system)
         description = Description(
             place=settings.page.sheet.source if self.prefix else str(self.contents.book.path),
             title=settings.text("title"),
@@ -106,11 +111,19 @@ class ModelSheets:
             states=states,
             actions=actions,
             observations=observations,
-            transitions=self._matrices(sheets.TRANSITIONS, declared),
-            emissions=self._matrices(sheets.EMISSIONS, declared),
-            values=values,
-            charges=amounts,
-            allowed=self._groups(sheets.ALLOWED, "action", declared.states, declared.actions),
+            inspections=settings.words("inspections", declared.actions),
+            horizon=settings.number("horizon"),
+            terminal=self._terminal(settings, declared),
+            max_inspections=settings.number("max_inspections"),
+            max_step=max_step,
+        )
+        monitored = settings.words("monitoring_results")
+        if monitored and not by_parts:
+            self.faults.add(
+                monitored[0].place, "monitoring belongs to a model with deterioration and maintenance"
+            )
+        description = (
+            self._parts(description, declared, monitored) if by_parts else self._tables(description, declared)
         )
         return self.contents.with_pins(self.prefix, description)
 
@@ -120,21 +133,50 @@ class ModelSheets:
                 return tuple(groups(page, heading, *names))
         return ()
 
-    def _matrices(self, kind: str, declared: Declared) -> tuple[Matrix, ...]:
-        matrices, emissions = [], kind == sheets.EMISSIONS
-        for page in self.pages(kind):
-            with self.faults.noting(page.sheet.source):
-                matrices += stacked_matrices(page, declared, emissions=emissions)
-        # An action may have a sheet of its own, such as `Transitions wait`.
-        uses = Counter(map(keyword, ("", *declared.actions)))
-        for action in declared.actions:
-            for page in self.pages(f"{kind} {action}") if uses[keyword(action)] == 1 else ():
-                with self.faults.noting(page.sheet.source):
-                    content = single_matrix(page, page.grid.rows, declared, emissions=emissions)
-                    matrices.append(Matrix(Word(action, page.sheet.source), content))
-        return tuple(matrices)
+    def _tables(self, given: Description, declared: Declared) -> Description:
+        steps: dict[float | str, Change] = {0.0: Change(Cell(0.0))}
 
-    def _charges(self, declared: Declared, needed: bool) -> tuple[Values, tuple[Charge, ...]]:
+        def read(sheet: Page, field: str, reader: Callable[[Page], Iterable[Any]]) -> None:
+            for step, page in by_step(sheet):
+                with self.faults.noting(page.sheet.source):
+                    change = steps.setdefault(step.value, Change(step))
+                    items: Any = (*getattr(change, field), *reader(page))
+                    steps[step.value] = change._replace(**{field: items})
+
+        uses = Counter(map(keyword, ("", *declared.actions)))
+        for kind, emissions in ((sheets.TRANSITIONS, False), (sheets.EMISSIONS, True)):
+            for page in self.pages(kind):
+                read(page, kind.lower(), partial(stacked_matrices, declared=declared, emissions=emissions))
+            # An action may have a sheet of its own, such as `Transitions wait`.
+            for action in declared.actions:
+                for page in self.pages(f"{kind} {action}") if uses[keyword(action)] == 1 else ():
+                    read(page, kind.lower(), partial(_own_matrix, action, declared, emissions))
+        values, amounts = self._amounts_sheet(needed=not given.system)
+        if amounts:
+            read(amounts, "charges", lambda page: charges(page, declared, values))
+        first = steps.pop(0.0)
+        return replace(
+            given,
+            transitions=first.transitions,
+            emissions=first.emissions,
+            values=values,
+            charges=first.charges,
+            changes=tuple(steps.values()),
+            allowed=self._groups(sheets.ALLOWED, "action", declared.states, declared.actions),
+        )
+
+    def _parts(self, given: Description, declared: Declared, monitored: tuple[Word, ...]) -> Description:
+        problem = "has no place in a model with deterioration and maintenance"
+        for key, words in (("observations", given.observations), ("inspections", given.inspections)):
+            for word in words[:1]:
+                self.faults.add(word.place, f"the key {key!r} {problem}")
+        for kind in (sheets.TRANSITIONS, sheets.EMISSIONS, sheets.COSTS, sheets.REWARDS, sheets.ALLOWED):
+            for page in self.pages(kind):
+                self.faults.add(page.sheet.source, f"this sheet {problem}")
+        assembly, changes = PartSheets(self.pages, declared, self.faults).read(monitored)
+        return replace(given, assembly=assembly, changes=changes)
+
+    def _amounts_sheet(self, needed: bool) -> tuple[Values, Page | None]:
         kinds: dict[Values, str] = {"cost": sheets.COSTS, "reward": sheets.REWARDS}
         found = [(values, page) for values, kind in kinds.items() for page in self.pages(kind)]
         if len(found) > 1 or (needed and not found):
@@ -142,10 +184,16 @@ class ModelSheets:
             self.faults.add(
                 self.contents.book.path, f"a model needs one sheet {wanted}, but has {len(found)}"
             )
-        for values, page in found:
+        return found[0] if found else ("cost", None)
+
+    def _terminal(self, settings: Settings, declared: Declared) -> ByState | None:
+        amount = settings.number("terminal")
+        for page in self.pages(sheets.TERMINAL):
+            if amount:
+                self.faults.add(amount.place, f"terminal is given here and on the sheet {page.sheet.name!r}")
             with self.faults.noting(page.sheet.source):
-                return values, tuple(charges(page, declared, values))
-        return "cost", ()
+                return amounts_by_state(page, declared, "value")
+        return amount
 
     def _start(self, settings: Settings, declared: Declared) -> Row | None:
         state = settings.word("start", declared.states)
@@ -157,58 +205,6 @@ class ModelSheets:
         if state is None or (keyword(state.text) == UNIFORM and state.text not in declared.states):
             return None
         return Row(state._replace(text="start"), ((state, Cell(1.0, state.place)),))
-
-    def _system(self, settings: Settings) -> System | None:
-        structure = settings.word("structure")
-        cuts = tuple(members(settings.page, cells, ()) for cells in settings.cut_sets)
-        costs = settings.number("failure_cost"), settings.number("mobilisation_cost")
-        place, page = settings.page.sheet.source, next(self.pages(sheets.COMPONENTS), None)
-        if page is None:
-            if structure or cuts or any(costs):
-                problem = "a structure and its costs belong to a system, but there is no sheet"
-                self.faults.add(place, f"{problem} {sheets.COMPONENTS!r}")
-            return None
-        if bool(structure) == bool(cuts):
-            self.faults.add(place, "a system needs either the key 'structure' or rows 'cut_set'")
-        if costs[0] is None:
-            self.faults.add(place, "a system needs the key 'failure_cost'")
-        return System(tuple(self._components(page)), structure or cuts, costs[0] or Cell(0), costs[1], place)
-
-    def _components(self, page: Page) -> Iterator[Component]:
-        records = Records.of(page, COMPONENT_WORDS, ("name", "model"))
-        if records is None or not {"name", "model"} <= records.keys.keys():
-            raise fault(page.sheet.source, "expected a header with the columns 'name' and 'model'")
-        # Further rows without a name list more of a component's states or actions.
-        parts: list[list[SheetRow]] = []
-        for row in records.rows:
-            if records.is_note(row) and not (records.has(row, "down") or records.has(row, "idle")):
-                continue
-            goes_on = set(records.used(row)) <= {records.keys.get("down"), records.keys.get("idle")}
-            if parts and goes_on:
-                parts[-1].append(row)
-            else:
-                parts.append([row])
-        for rows in parts:
-            with self.faults.noting(page.grid.place(rows[0].line)):
-                yield self._component(records, rows)
-
-    def _component(self, records: Records, rows: list[SheetRow]) -> Component:
-        page, row = records.page, rows[0]
-        name, source = records.word(row, "name"), records.word(row, "model")
-        if name is None or source is None:
-            raise InputError("a component needs a name and a model")
-        model = self._model_of(source)
-        settings = tuple(
-            (page.word(records.header.line, at), page.cell(row.line, at))
-            for at in records.others
-            if row.cells[at]
-        )
-        down, idle = (
-            members(page, cells, [word.text for word in names]) if cells else None
-            for key, names in (("down", model.states), ("idle", model.actions))
-            for cells in [[(row.line, records.keys[key]) for row in rows if records.has(row, key)]]
-        )
-        return Component(name, model, settings, down, idle)
 
     def _model_of(self, source: Word) -> Description:
         """From sheets of this workbook, or else from a file beside it."""
@@ -227,3 +223,8 @@ class ModelSheets:
             self.contents.files |= dict.fromkeys(model.files)
             return model
         return self._inner[prefix]
+
+
+def _own_matrix(action: str, declared: Declared, emissions: bool, page: Page) -> list[Matrix]:
+    content = single_matrix(page, page.grid.rows, declared, emissions=emissions)
+    return [Matrix(Word(action, page.sheet.source), content)]

@@ -53,11 +53,12 @@ def read_workbook_description(path: FilePath) -> Description:
         description = ModelSheets(contents, "", None).description()
     if contents.faults or contents.number_faults:
         raise PlacedError(*_all_faults(contents, description))
+    known = (*sheets.SHEETS, *(sheets.PART_SHEETS if description.assembly else ()))
     for name in contents.book.unused:
         if not sheets.is_notes_sheet(name):
             warnings.warn(
                 f"{path}: the sheet {name!r} is no part of the model, and was not read; "
-                f"{suggest(name, sheets.SHEETS, 'sheet')} (a name that starts with '#' marks notes)",
+                f"{suggest(name, known, 'sheet')} (a name that starts with '#' marks notes)",
                 PolicycastWarning,
                 stacklevel=2,
             )

@@ -94,7 +94,9 @@ class Records:
             elif (
                 key
                 and key not in self.keys
-                and (is_list or folded(cell) not in names or keyword(cell) in ("action", "state"))
+                and (
+                    is_list or folded(cell) not in names or keyword(cell) in ("action", "inspection", "state")
+                )
             ):
                 self.keys[key] = at
             elif folded(cell) in names or keyword(cell) not in NOTE_COLUMNS:

@@ -15,6 +15,7 @@ from policycast_solvers.labels import suggest
 KEYS = (
     *("version", "title", "step_name", "discount", "states", "actions", "observations"),
     *("start", "default_target", "structure", "cut_set", "failure_cost", "mobilisation_cost"),
+    *("horizon", "terminal", "inspections", "max_inspections", "max_step", "monitoring_results"),
 )
 _PARAMETER_WORDS = {word: word for word in ("name", "value", "min", "max", "note")} | {
     "parameter": "name",
@@ -53,8 +54,8 @@ class Settings:
             self._add(row, column, cells)
         self._check_version()
 
-    def words(self, key: str) -> tuple[Word, ...]:
-        return tuple(self.page.word(*cell) for cell in self._cells.get(key, ()))
+    def words(self, key: str, names: Sequence[str] = ()) -> tuple[Word, ...]:
+        return tuple(self.page.word(*cell, names) for cell in self._cells.get(key, ()))
 
     def word(self, key: str, names: Sequence[str] = ()) -> Word | None:
         cell = self._single(key)

@@ -10,10 +10,19 @@ from policycast.formats.cells import folded
 MODEL, PARAMETERS, START, COMPONENTS = "Model", "Parameters", "Start", "Components"
 TRANSITIONS, EMISSIONS, COSTS, REWARDS = "Transitions", "Emissions", "Costs", "Rewards"
 STATE_SETS, ACTION_SETS, ALLOWED = "State sets", "Action sets", "Allowed"
+DETERIORATION, MAINTENANCE, EFFECTS = "Deterioration", "Maintenance", "Effects"
+INSPECTIONS, RESULTS, READINGS, MONITORING = "Inspections", "Results", "Readings", "Monitoring"
+STATE_COSTS, ARRIVAL_COSTS, MONITORING_COSTS = "State costs", "Arrival costs", "Monitoring costs"
+TERMINAL = "Terminal"
 SHEETS = (
     *(MODEL, PARAMETERS, TRANSITIONS, EMISSIONS, COSTS, REWARDS),
-    *(START, STATE_SETS, ACTION_SETS, ALLOWED, COMPONENTS),
+    *(START, STATE_SETS, ACTION_SETS, ALLOWED, COMPONENTS, TERMINAL),
 )
+PART_SHEETS = (
+    *(DETERIORATION, MAINTENANCE, EFFECTS, INSPECTIONS, RESULTS, READINGS, MONITORING),
+    *(STATE_COSTS, ARRIVAL_COSTS, MONITORING_COSTS),
+)
+FROM_STEP = "from_step"
 COMMENT = "# "
 NONE = "(none)"  # a list with nothing in it
 

@@ -18,7 +18,8 @@ from policycast_solvers.labels import suggest
 
 _ROW_WORDS = {"action": "action", "state": "state", "probability": "probability"}
 TRANSITION_WORDS = _ROW_WORDS | {"from": "state", "next_state": "column", "to": "column"}
-EMISSION_WORDS = _ROW_WORDS | {"next_state": "state", "observation": "column"}
+_READING_WORDS = {"inspection": "action", "result": "column"}
+EMISSION_WORDS = _ROW_WORDS | _READING_WORDS | {"next_state": "state", "observation": "column"}
 START_WORDS = {"state": "state", "probability": "probability"}
 
 
@@ -28,19 +29,40 @@ def stacked_matrices(page: Page, declared: Declared, *, emissions: bool) -> list
     records = Records.of(page, EMISSION_WORDS if emissions else TRANSITION_WORDS, ("action",), columns)
     if records is None:
         return _blocks(page, declared, emissions=emissions)
+    return _recorded(records, declared, emissions, None)
+
+
+def lone_matrix(page: Page, declared: Declared, *, emissions: bool) -> Table | Word:
+    """The one matrix of a sheet that names no action."""
+    columns = declared.observations if emissions else declared.states
+    words = EMISSION_WORDS if emissions else TRANSITION_WORDS
+    records = Records.of(
+        page, {word: key for word, key in words.items() if key != "action"}, ("state",), columns
+    )
+    if records is None:
+        return single_matrix(page, page.grid.rows, declared, emissions=emissions)
+    matrices = _recorded(records, declared, emissions, Word(OTHERS, page.sheet.source))
+    if len(matrices) != 1:
+        raise fault(page.sheet.source, f"expected one matrix, but found {len(matrices)}")
+    return matrices[0].content
+
+
+def _recorded(records: Records, declared: Declared, emissions: bool, action: Word | None) -> list[Matrix]:
+    """`action` is that of the rows above the first to name one."""
+    page, columns = records.page, declared.observations if emissions else declared.states
     if "state" not in records.keys:
         raise fault(page.grid.place(records.header.line), "the header needs a column 'state'")
     headings = _headings(records, columns, "observation" if emissions else "next_state")
     words: list[Matrix] = []
     tables: dict[str, tuple[Word, list[Row]]] = {}
-    known, action = set(map(folded, (*declared.actions, *declared.states))), None
+    known = set(map(folded, (*declared.actions, *declared.states)))
     for row in records.rows:
         if records.is_note(row, known):
             action = None if records.has(row, "action") else action  # it may be a misspelt one
             continue
         # An action is named once for the rows below it, or in each.
         action = records.word(row, "action", declared.actions) or action
-        rest = [at for at in records.used(row) if at != records.keys["action"]]
+        rest = [at for at in records.used(row) if at != records.keys.get("action")]
         if action is None:
             records.refuse(row, "the action is missing")
         elif len({page.place(row.line, at) for at in rest}) == 1 and is_keyword(_text(row, rest[0])):

@@ -6,33 +6,30 @@ from collections.abc import Iterator, Sequence
 from itertools import count, zip_longest
 
 from policycast.formats.described import (
-    AXES,
-    OTHERS,
     Cell,
     Description,
     Group,
-    Matrix,
     System,
-    Table,
     Word,
     describe,
 )
-from policycast.formats.described.parts import IDENTITY, UNIFORM, VERSION
+from policycast.formats.described.parts import UNIFORM, VERSION
 from policycast.formats.files import FilePath, check_writable, known_suffix
-from policycast.formats.labelled import respelt
-from policycast.formats.vocabulary import NOTE_COLUMNS
 from policycast.formats.workbook import spelling as sheets
 from policycast.formats.workbook.entries import headed, listed, name_entries, name_entry, value_entry
-from policycast.formats.workbook.model_sheets import COMPONENT_WORDS
 from policycast.formats.workbook.spelling import COMMENT, protected
 from policycast.formats.workbook.styles import MOST_WRITTEN, Entry, SheetPlan, save, too_large
-from policycast.formats.workbook.table_reader import EMISSION_WORDS, TRANSITION_WORDS
+from policycast.formats.workbook.system_sheets import COMPONENT_WORDS
+from policycast.formats.workbook.table_writer import HEADINGS, amount_rows, part_sheets, table_sheets
 from policycast_solvers.model import Model, check_model
 
-_MOST_COLUMNS = 200
 _HEADER_ROW = 4
-_LONGEST_PREFIX = 16  # a sheet's name has at most 31 characters
-_HEADINGS = {*TRANSITION_WORDS, *EMISSION_WORDS, *NOTE_COLUMNS}
+_LONGEST_PREFIX = 14  # a sheet's name has at most 31 characters
+_ROW_LABELS = ("action", "inspection", "state")
+_WIDE = (  # their labels stay in view
+    *(sheets.TRANSITIONS, sheets.EMISSIONS),
+    *(sheets.DETERIORATION, sheets.EFFECTS, sheets.READINGS, sheets.MONITORING),
+)
 # Not such as `p1`, `r` or `c`, which a spreadsheet takes for cells.
 _USABLE_IN_FORMULAS = re.compile(
     r"(?![a-z]{1,3}\d+$|(r\d*)?(c\d*)?$|true$|false$)[a-z]\w{0,200}", re.I | re.A
@@ -44,6 +41,17 @@ _HINTS = {
     sheets.EMISSIONS: "The chance of each observation, after an action has led to a state.",
     sheets.COSTS: "A step pays the sum of all the rows that fit it. A star or a blank fits anything.",
     sheets.REWARDS: "A step earns the sum of all the rows that fit it. A star or a blank fits anything.",
+    sheets.DETERIORATION: "The chance of each next state, from the state that the maintenance leaves.",
+    sheets.MAINTENANCE: "One of these ends each step. A cost with no state holds in all.",
+    sheets.EFFECTS: "The chance of each state after the work, before the step's deterioration.",
+    sheets.INSPECTIONS: "These may come before the maintenance. A cost with no state holds in all.",
+    sheets.RESULTS: "What each inspection can report. One that is not listed reports a state.",
+    sheets.READINGS: "The chance of each result, when an inspection meets a state.",
+    sheets.MONITORING: "The chance of each result that is seen, unasked, at the end of every step.",
+    sheets.STATE_COSTS: "Paid for the state that the maintenance leaves.",
+    sheets.ARRIVAL_COSTS: "Paid for the state in which the step ends.",
+    sheets.MONITORING_COSTS: "Paid for the monitoring, by the state in which the step ends.",
+    sheets.TERMINAL: "Paid, or with rewards earned, for the state in which the life ends.",
     sheets.START: "The belief before the first step.",
     sheets.STATE_SETS: "A set can stand for its states in targets and costs.",
     sheets.ACTION_SETS: "A set can stand for its actions in targets and costs.",
@@ -76,7 +84,7 @@ def _sheets(given: Description, prefix: str, prefixes: dict[str, Description]) -
     def plan(kind: str, rows: Sequence[Sequence[Entry]], labels: int = 0) -> SheetPlan:
         name = f"{prefix}.{kind}" if prefix else kind
         top: list[Sequence[Entry]] = [[("title", name)], [("hint", COMMENT + _HINTS[kind])], []]
-        return SheetPlan(name, [*top, *rows], f"{'ABC'[labels]}{_HEADER_ROW + 1}")
+        return SheetPlan(name, [*top, *rows], f"{'ABCD'[labels]}{_HEADER_ROW + 1}")
 
     yield plan(sheets.MODEL, [*_settings(given)])
     if given.parameters:
@@ -87,12 +95,12 @@ def _sheets(given: Description, prefix: str, prefixes: dict[str, Description]) -
     inner: dict[str, Description] = {}
     if given.system:
         yield plan(sheets.COMPONENTS, [*_components(given.system, prefixes, inner)])
-    if given.transitions:
-        yield plan(sheets.TRANSITIONS, [*_matrices(given.transitions, given.states, "next_state")], 2)
-    if given.emissions:
-        yield plan(sheets.EMISSIONS, [*_matrices(given.emissions, given.observations, "observation")], 2)
-    if given.charges or not given.system:
-        yield plan(sheets.COSTS if given.values == "cost" else sheets.REWARDS, [*_charges(given)])
+    for kind, rows in part_sheets(given, given.assembly) if given.assembly else table_sheets(given):
+        if len(rows) > 1 or not given.assembly:
+            labels = sum(text in _ROW_LABELS for look, text in rows[0][:3] if look == "header")
+            yield plan(kind, rows, labels + (rows[0][0][1] == sheets.FROM_STEP) if kind in _WIDE else 0)
+    if given.terminal and not isinstance(given.terminal, Cell):
+        yield plan(sheets.TERMINAL, amount_rows([(Cell(0.0), given.terminal)], "value"))
     if given.start and not _certain_start(given):
         entries = ([name_entry("label", state), value_entry(cell)] for state, cell in given.start.entries)
         yield plan(sheets.START, [[("header", "state"), ("column", "probability")], *entries])
@@ -121,11 +129,16 @@ def _settings(given: Description) -> list[list[Entry]]:
 
     add("title", given.title)
     add("step_name", given.step_name)
-    add("discount", given.discount)
+    for key in ("discount", "horizon", "max_inspections", "max_step"):
+        add(key, getattr(given, key))
+    add("terminal", given.terminal if isinstance(given.terminal, Cell) else None)
+    monitoring = given.assembly and given.assembly.monitoring
     for key, names in (
         ("states", given.states),
         ("actions", given.actions),
+        ("inspections", given.inspections),
         ("observations", given.observations),
+        ("monitoring_results", monitoring.results if monitoring else None),
     ):
         if names:
             rows += listed(("label", key), names)
@@ -165,58 +178,6 @@ def _defined_names(given: Description) -> dict[str, str]:
     }
 
 
-def _matrices(matrices: Sequence[Matrix], declared: Sequence[Word], kind: str) -> Iterator[list[Entry]]:
-    """A column for each name, or, where that would be mostly empty, a row for each entry."""
-    rows = [row for _, content in matrices if isinstance(content, Table) for row in content.rows]
-    labels = [*dict.fromkeys(label.text for row in rows for label, _ in row.entries)]
-    spelling = dict(zip(labels, respelt(labels, [word.text for word in declared]), strict=True))
-    columns = [*dict.fromkeys([*(word.text for word in declared), *spelling.values()])]
-    entries = sum(len(row.entries) for row in rows)
-    is_wide = len(columns) <= 20 or (
-        len(columns) <= _MOST_COLUMNS and len(rows) * len(columns) <= 4 * entries
-    )
-    # A label given twice in a row must stay a fault, and a column would hide it.
-    is_wide &= all(
-        len({spelling[label.text] for label, _ in row.entries}) == len(row.entries) for row in rows
-    )
-    headings: list[Entry] = [("header", kind), ("column", "probability")]
-    if is_wide:
-        headings = [name_entry("column", Word(name), _HEADINGS) for name in columns]
-    yield [("header", "action"), ("header", "state"), *headings]
-    for action, content in matrices:
-        first = name_entry("label", action, _HEADINGS)
-        if isinstance(content, Word):
-            yield [
-                first,
-                name_entry("text", content._replace(text=content.text.lstrip())),
-                *[value_entry(None)] * len(headings),
-            ]
-            continue
-        if not content.rows:
-            yield [first]
-        for label, cells in content.rows:
-            state = name_entry("label", label, (IDENTITY, UNIFORM))
-            if is_wide:
-                filled = {spelling[column.text]: cell for column, cell in cells}
-                yield [first, state, *(value_entry(filled.get(name)) for name in columns)]
-            else:
-                yield from (
-                    [first, state, name_entry("text", column), value_entry(cell)] for column, cell in cells
-                )
-
-
-def _charges(given: Description) -> Iterator[list[Entry]]:
-    used = [at for at in range(len(AXES)) if at < 2 or any(charge.labels[at] for charge in given.charges)]
-    headings: list[Entry] = [("header", AXES[at]) for at in used]
-    yield [*headings, ("column", given.values)]
-    has_star = any(word.text == OTHERS for word in (*given.actions, *given.states, *given.observations))
-    for charge in given.charges:
-        labels = [name_entry("label", charge.labels[at], AXES) for at in used]
-        if charge.action is None and not has_star:  # an empty cell might seem to repeat the one above
-            labels[0] = ("label", OTHERS)
-        yield [*labels, value_entry(charge.amount)]
-
-
 def _components(
     system: System, prefixes: dict[str, Description], inner: dict[str, Description]
 ) -> Iterator[list[Entry]]:
@@ -225,7 +186,7 @@ def _components(
     headings: list[Entry] = [("header", word) for word in ("name", "model", "down", "idle")]
     yield [
         *headings,
-        *(name_entry("column", Word(name), {*COMPONENT_WORDS, *_HEADINGS}) for name in settings),
+        *(name_entry("column", Word(name), {*COMPONENT_WORDS, *HEADINGS}) for name in settings),
     ]
     for part in system.components:
         prefix = next((name for name, model in inner.items() if model == part.model), None)
