@@ -127,12 +127,10 @@ class PartSheets:
 
     def _state(self, parts: dict[str, _Part], kind: type[_Part], name: Word, **stated: Any) -> None:
         """Add to what is known of a maintenance action or an inspection, which step 0 must list."""
-        first = self._steps[0.0]
-        noun, sheet, listed = (
-            ("action", sheets.MAINTENANCE, [*first.maintenance])
-            if kind is Work
-            else ("inspection", sheets.INSPECTIONS, [*first.inspections])
-        )
+        is_work = kind is Work
+        first: _Step = self._steps[0.0]
+        noun, sheet = ("action", sheets.MAINTENANCE) if is_work else ("inspection", sheets.INSPECTIONS)
+        listed = [*(first.maintenance if is_work else first.inspections)]
         (text,) = respelt([name.text], listed)
         if text not in listed:
             hint = f"; {suggest(text, listed, noun)}" if listed else ""
