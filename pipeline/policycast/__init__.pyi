@@ -68,6 +68,10 @@ from .modelling import maintenance_model as maintenance_model
 from .modelling import system_model as system_model
 from .modelling.diagnosis import Diagnosis as Diagnosis
 from .modelling.diagnosis import diagnose as diagnose
+from .modelling.uncertain import Dirichlet as Dirichlet
+from .modelling.uncertain import MatrixDraws as MatrixDraws
+from .modelling.uncertain import draw_models as draw_models
+from .modelling.uncertain import with_uncertainty as with_uncertainty
 from .studies import Comparison as Comparison
 from .studies import Summary as Summary
 from .studies import compare as compare

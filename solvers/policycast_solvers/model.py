@@ -93,6 +93,7 @@ class Model:
     changes: tuple[tuple[int, "Model"], ...]
     cost_spread: CostSpread | None
     parts: object  # what a builder made the model from, if one did
+    uncertain: object  # the laws of which its matrices are the means, if they have any
     labels: Labels
     step_costs: StepCosts
     stacked_transitions: Sparse  # row `action * states + state`
@@ -170,7 +171,7 @@ class Model:
         )
         assign(self, observed_blocks=tables.checked_blocks(observed_blocks, sights, len(states)))
         instant, most = timing.checked_inspections(self, inspections, max_inspections)
-        assign(self, inspections=instant, max_inspections=most, cost_spread=None, parts=None)
+        assign(self, inspections=instant, max_inspections=most, cost_spread=None, parts=None, uncertain=None)
         assign(self, horizon=timing.checked_horizon(horizon), terminal_costs=self._terminal(terminal))
         assign(self, changes=timing.checked_changes(self, changes or {}))
 
@@ -219,9 +220,12 @@ class Model:
         return other
 
     def with_changes(self, changes: Mapping[int, "Model"]) -> "Model":
-        """The same model, with the matrices and costs of `changes[step]` from each such step on."""
+        """The same model, with the matrices and costs of `changes[step]` from each such step on.
+
+        Its matrices are then certain: laws are stated once the changes are there.
+        """
         other = copy.copy(self)
-        assign(other, changes=timing.checked_changes(self, changes))
+        assign(other, changes=timing.checked_changes(self, changes), uncertain=None)
         return other
 
     def with_discount(self, discount: float) -> "Model":

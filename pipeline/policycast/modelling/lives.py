@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from policycast.modelling.maintenance import Parts
+from policycast.modelling.uncertain.laws import Uncertain
 from policycast_solvers.arrays import ArrayInput, Mask, as_count, assign, entry_rows
 from policycast_solvers.costs import CostRule, CostSpread
 from policycast_solvers.errors import InputError
@@ -81,4 +82,6 @@ def _uninspected(model: Model, inspections: Mask) -> Model:
         assign(other, cost_spread=CostSpread(pointers, spread.chances[entries], spread.deviations[entries]))
     if isinstance(model.parts, Parts):
         assign(other, parts=replace(model.parts, inspections={}))
+    if isinstance(model.uncertain, Uncertain):
+        assign(other, uncertain=model.uncertain.only(other.actions))
     return other

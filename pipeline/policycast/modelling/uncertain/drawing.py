@@ -1,0 +1,62 @@
+"""Certain models from an uncertain one: its draws, and the model of any given matrices."""
+
+from collections.abc import Mapping
+
+from policycast.modelling.uncertain.laws import Uncertain
+from policycast.modelling.uncertain.rebuilding import Slot, eras, rebuilt, with_tables
+from policycast_solvers.arrays import ArrayInput, Sparse, as_count, as_sparse, assign
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import suggest
+from policycast_solvers.model import Model, check_model
+
+
+def laws_of(model: Model) -> Uncertain:
+    """`model.uncertain`, which must be there."""
+    check_model(model)
+    if not isinstance(model.uncertain, Uncertain):
+        raise InputError(
+            "the model has no uncertain matrices; state them in its file or by `with_uncertainty`, "
+            "or give a strength (--strength)"
+        )
+    return model.uncertain
+
+
+def draw_models(model: Model, count: int, *, seed: int = 0) -> list[Model]:
+    """Certain models, each with one draw of every uncertain matrix. Draw n depends only on `seed` and n."""
+    laws_of(model)
+    return [draw_model(model, number, seed) for number in range(as_count(count, "the number of draws"))]
+
+
+def draw_model(model: Model, number: int, seed: int = 0) -> Model:
+    """Item `number` of `draw_models`."""
+    return with_matrices(model, draw_matrices(model, number, seed))
+
+
+def draw_matrices(model: Model, number: int, seed: int = 0) -> dict[str, Sparse]:
+    """The uncertain matrices of that draw, by name."""
+    return laws_of(model).draw(as_count(number, "the number of a draw"), as_count(seed, "the seed"))
+
+
+def without_prior(model: Model) -> Model:
+    """The certain model whose matrices are the means before any prior was added."""
+    return with_matrices(model, laws_of(model).means(prior=False))
+
+
+def with_matrices(model: Model, matrices: Mapping[str, ArrayInput]) -> Model:
+    """The certain model with these in place of the uncertain matrices so named. The others keep their means."""
+    known = {matrix.name: matrix for matrix in laws_of(model).matrices}
+    by_step: dict[int, dict[Slot, Sparse]] = {}
+    for name, given in matrices.items():
+        if name not in known:
+            raise InputError(f"unknown uncertain matrix {name!r}; {suggest(name, list(known), 'name')}")
+        for step in known[name].steps:
+            by_step.setdefault(step, {})[known[name].kind, known[name].action] = as_sparse(
+                given, f"the {name}"
+            )
+    tables = {
+        step: rebuilt(era, by_step[step]) if step in by_step else with_tables(era)
+        for step, era in eras(model).items()
+    }
+    first = tables.pop(0)
+    assign(first, changes=tuple(tables.items()))
+    return first

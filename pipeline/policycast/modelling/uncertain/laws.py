@@ -1,0 +1,166 @@
+"""What `model.uncertain` holds: the law of each unknown matrix, and which rows are one unknown."""
+
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from policycast.modelling.uncertain.dirichlet import Dirichlet
+from policycast.modelling.uncertain.samples import MatrixDraws
+from policycast_solvers.arrays import Floats, Ints, Sparse, as_sparse, ranges, with_values
+from policycast_solvers.labels import Names
+
+Law: TypeAlias = Dirichlet | MatrixDraws
+Kind: TypeAlias = Literal["deterioration", "effect", "readings", "monitoring", "transitions", "emissions"]
+
+
+@dataclass(frozen=True, eq=False)
+class UncertainMatrix:
+    """One matrix of the model, or of its parts, and its law."""
+
+    kind: Kind
+    action: str | None
+    steps: tuple[int, ...]  # it holds in the tables that start at these: 0, and those of `model.changes`
+    law: Law
+    same_as: str | None = None  # the action whose matrix of this kind it is declared to be
+
+    @property
+    def name(self) -> str:
+        """Such as "deterioration", "effect of repair" or "transitions of wait from step 5"."""
+        return _name(self.kind, [self.action], self.steps[0])
+
+
+@dataclass(frozen=True, eq=False)
+class UncertainRow:
+    """One unknown row, which may stand in several matrices."""
+
+    name: str  # such as "deterioration in state good"
+    state: int
+    matrices: tuple[str, ...]  # their names
+
+    def entries(self, matrices: Mapping[str, Sparse]) -> Floats:
+        """The row in a draw of the named matrices, dense."""
+        matrix = matrices[self.matrices[0]]
+        stored, row = slice(*matrix.indptr[self.state : self.state + 2]), np.zeros(matrix.shape[1])
+        row[matrix.indices[stored]] = matrix.data[stored]
+        return row
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertain:
+    """The laws of a model's unknown matrices."""
+
+    matrices: tuple[UncertainMatrix, ...]
+    states: Names
+    independent: bool = False
+
+    @cached_property
+    def rows(self) -> tuple[UncertainRow, ...]:
+        """Every row that varies, once."""
+        holders: dict[tuple[int, int], list[UncertainMatrix]] = {}
+        for matrix, sources in zip(self.matrices, self._sources, strict=True):
+            for state in np.flatnonzero(matrix.law.varies).tolist():
+                holders.setdefault((int(sources[state]), state), []).append(matrix)
+        return tuple(
+            UncertainRow(
+                f"{_name(held[0].kind, [m.action for m in held], held[0].steps[0])} in state {self.states[state]}",
+                state,
+                tuple(matrix.name for matrix in held),
+            )
+            for (_, state), held in holders.items()
+        )
+
+    @property
+    def has_prior(self) -> bool:
+        """Whether a prior moves any mean."""
+        return any((matrix.law.mean != matrix.law.mean_without_prior).nnz for matrix in self.matrices)
+
+    def means(self, *, prior: bool = True) -> dict[str, Sparse]:
+        """The mean of each matrix by name, with the priors or without them."""
+        return {m.name: m.law.mean if prior else m.law.mean_without_prior for m in self.matrices}
+
+    def draw(self, number: int, seed: int = 0) -> dict[str, Sparse]:
+        """Each matrix of one draw, by name."""
+        drawn = {}
+        for matrix, values in zip(self.matrices, self.draw_values(number, seed), strict=True):
+            whole = with_values(matrix.law.mean, values)
+            drawn[matrix.name] = whole if values.all() else as_sparse(whole, matrix.name)
+        return drawn
+
+    def draw_values(self, number: int, seed: int = 0) -> list[Floats]:
+        """The entries of each matrix of one draw, in the order of its `law.mean.data`."""
+        drawn: list[Floats] = []
+        for matrix, copies in zip(self.matrices, self._copies, strict=True):
+            # Streams go by name, so that a matrix's draws do not depend on which others are uncertain.
+            law, stream = matrix.law, zlib.crc32(matrix.name.encode(errors="replace"))
+            if isinstance(law, Dirichlet):
+                values = law.draw_values(_generator(seed, number, stream))
+            else:
+                lap, place = divmod(number, len(law))
+                order = _generator(seed, lap, stream if self.independent else 0).permutation(len(law))
+                values = np.array(law.values[order[place]])
+            for source, theirs, ours in copies:
+                values[ours] = drawn[source][theirs]
+            drawn.append(values)
+        return drawn
+
+    def only(self, actions: Names) -> "Uncertain | None":
+        """The laws that are left when the model keeps only these actions."""
+        kept = [matrix for matrix in self.matrices if matrix.action is None or matrix.action in actions]
+        kept = [matrix if matrix.same_as in actions else replace(matrix, same_as=None) for matrix in kept]
+        return replace(self, matrices=tuple(kept)) if kept else None
+
+    @cached_property
+    def _sources(self) -> list[Ints]:
+        """For each matrix and row, the first matrix in which the same unknown stands."""
+        sources = [np.full(len(self.states), index) for index in range(len(self.matrices))]
+        if self.independent or len(self.matrices) == 1:
+            return sources
+        first: dict[object, int] = {}
+        for index, matrix in enumerate(self.matrices):
+            # Two kinds of work, or two techniques, are different things even where their numbers agree.
+            owner = matrix.same_as or matrix.action if matrix.kind in ("effect", "readings") else None
+            for state, content in _contents(matrix.law):
+                sources[index][state] = first.setdefault((matrix.kind, owner, state, content), index)
+        return sources
+
+    @cached_property
+    def _copies(self) -> list[list[tuple[int, Ints, Ints]]]:
+        """For each matrix: an earlier one, entries of that, and the entries of its own that they fill."""
+
+        def entries(index: int, rows: Ints) -> Ints:
+            pointers = self.matrices[index].law.mean.indptr
+            return ranges(pointers[rows], np.diff(pointers)[rows])
+
+        return [
+            [
+                (source, entries(source, rows), entries(index, rows))
+                for source in np.unique(sources[sources != index]).tolist()
+                for rows in [np.flatnonzero(sources == source)]
+            ]
+            for index, sources in enumerate(self._sources)
+        ]
+
+
+def _contents(law: Law) -> Iterator[tuple[int, tuple[bytes, bytes]]]:
+    """What decides the law of each row that varies."""
+    pattern, values = (
+        (law.weights, law.weights.data) if isinstance(law, Dirichlet) else (law.mean, law.values)
+    )
+    columns, pointers = pattern.indices.astype(np.int64), pattern.indptr.tolist()
+    for state in np.flatnonzero(law.varies).tolist():
+        stored = slice(pointers[state], pointers[state + 1])
+        yield state, (columns[stored].tobytes(), values[..., stored].tobytes())
+
+
+def _generator(seed: int, number: int, stream: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number, stream)))
+
+
+def _name(kind: str, actions: list[str | None], step: int) -> str:
+    named = [action for action in dict.fromkeys(actions) if action is not None]
+    owners = " and ".join(filter(None, [", ".join(named[:-1]), *named[-1:]]))
+    return kind + (f" of {owners}" if named else "") + (f" from step {step}" if step else "")

@@ -1,0 +1,108 @@
+"""An unknown matrix that is one of several, each as likely as the others."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from policycast_solvers.arrays import (
+    SMALLEST_FLOAT,
+    ArrayInput,
+    Floats,
+    Mask,
+    Sparse,
+    as_floats,
+    as_sparse,
+    assign,
+    entry_rows,
+    frozen,
+    with_values,
+)
+from policycast_solvers.distributions import RowChecker
+from policycast_solvers.errors import InputError
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class MatrixDraws:
+    """Equally likely matrices, such as draws from a posterior. A draw's zeros stay zero in it.
+
+    Parameters
+    ----------
+    draws
+        Probabilities by (draw, row, column), or a list of dense or sparse matrices.
+
+    Attributes
+    ----------
+    mean
+        A sparse matrix.
+    values
+        For each draw, its entries in the order of `mean.data`.
+    """
+
+    mean: Sparse
+    values: Floats
+
+    def __init__(self, draws: ArrayInput) -> None:
+        stacked, height = _stacked(draws)
+        count, width = stacked.shape[0] // height, stacked.shape[1]
+        filled = (np.diff(stacked.indptr) > 0).reshape(count, height).any(axis=0)
+        checker = RowChecker()
+        checker.normalise(
+            stacked,
+            "draws",
+            lambda row: f"row {row % height} of draw {row // height}",
+            np.tile(~filled, count),
+        )
+        checker.finish()
+        draw, row = np.divmod(entry_rows(stacked), height)
+        cells, place = np.unique(row * width + stacked.indices, return_inverse=True)
+        values = np.zeros((count, len(cells)))
+        values[draw, place] = stacked.data
+        means = np.where((values == values[0]).all(axis=0), values[0], values.T.copy().mean(axis=1))
+        mean = sparse.csr_array((np.maximum(means, SMALLEST_FLOAT), np.divmod(cells, width)), (height, width))
+        frozen(mean.data)
+        assign(self, mean=mean, values=values)
+
+    def __repr__(self) -> str:
+        return f"MatrixDraws({len(self)} of {self.shape[0]} x {self.shape[1]})"
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: int) -> Sparse:
+        return as_sparse(with_values(self.mean, self.values[index]), "a draw")
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return int(self.mean.shape[0]), int(self.mean.shape[1])
+
+    @property
+    def mean_without_prior(self) -> Sparse:
+        """The mean: a prior that went into the draws cannot be taken out."""
+        return self.mean
+
+    @property
+    def varies(self) -> Mask:
+        """Which rows differ from draw to draw."""
+        differs = (self.values != self.values[0]).any(axis=0)
+        return np.bincount(entry_rows(self.mean)[differs], minlength=self.shape[0]) > 0
+
+    def draw(self, rng: np.random.Generator | int | None = None) -> Sparse:
+        """One of the matrices."""
+        return self[int(np.random.default_rng(rng).integers(len(self)))]
+
+
+def _stacked(draws: ArrayInput) -> tuple[Sparse, int]:
+    """The matrices one under the other, and the height of each."""
+    if isinstance(draws, Iterable) and not isinstance(draws, np.ndarray | str) and not sparse.issparse(draws):
+        draws = list(draws)
+        if any(map(sparse.issparse, draws)):
+            matrices = [draw if sparse.issparse(draw) else as_sparse(draw, "a draw") for draw in draws]
+            if len({matrix.shape for matrix in matrices}) > 1 or not all(matrices[0].shape):
+                raise InputError("the draws must be matrices of one shape")
+            return as_sparse(sparse.vstack(matrices), "the draws"), matrices[0].shape[0]
+    table = as_floats(draws, "the draws")
+    if table.ndim != 3 or not table.size:
+        raise InputError(f"the draws must be a list of one or more matrices, but have shape {table.shape}")
+    return as_sparse(table.reshape(-1, table.shape[2]), "the draws"), table.shape[1]

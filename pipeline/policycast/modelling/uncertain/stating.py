@@ -1,0 +1,181 @@
+"""Gives a model's matrices their laws."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from policycast.modelling.maintenance import Parts
+from policycast.modelling.uncertain.dirichlet import Dirichlet
+from policycast.modelling.uncertain.laws import Kind, Law, Uncertain, UncertainMatrix
+from policycast.modelling.uncertain.rebuilding import Slot, eras, matrices_of, rebuilt, with_tables
+from policycast.modelling.uncertain.samples import MatrixDraws
+from policycast_solvers.arrays import ArrayInput, Sparse, assign
+from policycast_solvers.errors import InputError
+from policycast_solvers.labels import Names
+from policycast_solvers.model import Model, check_model
+
+LawInput: TypeAlias = Law | Mapping[int, Law]
+
+_OWNERS = {"effect": "maintenance action", "readings": "inspection"}
+
+
+def with_uncertainty(
+    model: Model,
+    *,
+    deterioration: LawInput | None = None,
+    effects: Mapping[str, LawInput | str] | None = None,
+    readings: Mapping[str, LawInput | str] | None = None,
+    monitoring: LawInput | None = None,
+    transitions: Mapping[str, LawInput | str] | None = None,
+    emissions: Mapping[str, LawInput | str] | None = None,
+    strength: ArrayInput | None = None,
+    independent: bool | None = None,
+) -> Model:
+    """The model with the laws' means as its matrices, and the laws in its field `uncertain`.
+
+    A law is a `Dirichlet` or a `MatrixDraws`. A matrix that changes by step takes a mapping from the steps
+    at which it does, 0 among them, to laws. Another action's name in place of a law says that the two have
+    the same unknown matrix. Laws that the model already has stay, unless they are given anew.
+
+    Parameters
+    ----------
+    deterioration, effects, readings, monitoring
+        For a model from `maintenance_model`: the laws of its parts.
+    transitions, emissions
+        For any other model: laws by action.
+    strength
+        Dirichlet weights of this many times each row, for the deterioration or for each action's
+        transitions, where no law is given here. One number, or by state as `Dirichlet` takes it.
+    independent
+        By default, equal rows of one state under several actions or steps are one unknown and share a
+        draw, and `MatrixDraws` of one length are drawn in step. True draws every matrix by itself.
+    """
+    check_model(model)
+    sheet = _Sheet(model)
+    whole: dict[Kind, LawInput | None] = {"deterioration": deterioration, "monitoring": monitoring}
+    by_action: dict[Kind, Mapping[str, LawInput | str] | None] = {
+        "effect": effects,
+        "readings": readings,
+        "transitions": transitions,
+        "emissions": emissions,
+    }
+    given: dict[Slot, LawInput | str] = {(kind, None): law for kind, law in whole.items() if law is not None}
+    for kind, laws in by_action.items():
+        if not isinstance(laws, Mapping | None):
+            raise InputError(f"the laws of the {kind} must be a mapping from actions to laws")
+        given |= {(kind, sheet.owner(kind, action)): law for action, law in (laws or {}).items()}
+    if strength is not None:
+        given = sheet.centred(strength) | given
+    earlier = model.uncertain if isinstance(model.uncertain, Uncertain) else Uncertain((), model.states)
+    if not given and not earlier.matrices:
+        raise InputError("give a law for at least one matrix, or a strength")
+    stated: dict[Slot, LawInput | str] = {}
+    for matrix in earlier.matrices:
+        own = {
+            m.steps[0]: m.law for m in earlier.matrices if (m.kind, m.action) == (matrix.kind, matrix.action)
+        }
+        stated[matrix.kind, matrix.action] = matrix.same_as or own
+    matrices = sheet.matrices(stated | given)
+    laws_held = Uncertain(matrices, model.states, earlier.independent if independent is None else independent)
+    return _with_means(model, laws_held)
+
+
+class _Sheet:
+    """The matrices of a model, each over the steps in which it stays the same."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._tables = {step: matrices_of(era) for step, era in eras(model).items()}
+        self._slots = self._tables[0]
+        if any(tables.keys() != self._slots.keys() for tables in self._tables.values()):
+            raise InputError("the tables of every step must be built from parts, or those of none")
+
+    def owner(self, kind: Kind, action: str) -> str:
+        owners = Names(name for (held, name) in self._slots if held == kind and name is not None)
+        if not owners:
+            raise self._lacks(kind)
+        return owners[owners.find(action, _OWNERS.get(kind, "action"))]
+
+    def centred(self, strength: ArrayInput) -> dict[Slot, LawInput | str]:
+        states = self._model.states
+        return {
+            slot: {
+                step: Dirichlet(self._tables[step][slot], strength=strength, states=states)
+                for step in self._runs(slot)
+            }
+            for slot in self._slots
+            if slot[0] in ("deterioration", "transitions")
+        }
+
+    def matrices(self, given: Mapping[Slot, LawInput | str]) -> tuple[UncertainMatrix, ...]:
+        for slot in given.keys() - self._slots.keys():
+            raise self._lacks(slot[0])
+        found: list[UncertainMatrix] = []
+        for slot in filter(given.__contains__, self._slots):
+            source, seen = slot, {slot}
+            while isinstance(law := given.get(source), str) and slot[1] is not None:
+                if (source := (slot[0], self.owner(slot[0], law))) in seen or source not in given:
+                    raise InputError(
+                        f"the {slot[0]} of {slot[1]!r}: same as {law!r}, which has no law of its own"
+                    )
+                seen.add(source)
+            same_as = None if source == slot else source[1]
+            found += (replace(m, action=slot[1], same_as=same_as) for m in self._checked(source, law, slot))
+        return tuple(found)
+
+    def _checked(self, slot: Slot, given: object, user: Slot) -> Iterator[UncertainMatrix]:
+        what = f"the {slot[0]}" + ("" if slot[1] is None else f" of {slot[1]!r}")
+        runs = self._runs(slot, given if isinstance(given, Mapping) else {})
+        if len(runs) > 1 and not isinstance(given, Mapping):
+            raise InputError(f"{what} changes by step, so give a mapping from steps to laws: {list(runs)}")
+        for step, law in (given if isinstance(given, Mapping) else {0: given}).items():
+            if step not in runs:
+                raise InputError(f"{what} does not change at step {step!r}; its steps are {list(runs)}")
+            if not isinstance(law, Dirichlet | MatrixDraws):
+                raise InputError(
+                    f"the law of {what} must be a Dirichlet or MatrixDraws, not {type(law).__name__}"
+                )
+            matrix = self._slots[user]
+            if law.shape != matrix.shape:
+                raise InputError(f"the law of {what} must have shape {matrix.shape}, but has {law.shape}")
+            filled = np.diff(self._tables[step][user].indptr) > 0
+            for row in np.flatnonzero(filled & (np.diff(law.mean.indptr) == 0))[:1]:
+                raise InputError(f"the law of {what} has nothing in the row of {self._model.states[row]!r}")
+            yield UncertainMatrix(*slot, tuple(runs[step]), law)
+
+    def _runs(self, slot: Slot, breaks: Mapping[int, object] | None = None) -> dict[int, list[int]]:
+        """The steps of the tables that hold the same matrix in a row, by the first of them."""
+        runs, first = {0: [0]}, 0
+        for step, tables in list(self._tables.items())[1:]:
+            if step in (breaks or {}) or _differ(tables[slot], self._tables[first][slot]):
+                first = step
+            runs.setdefault(first, []).append(step)
+        return runs
+
+    def _lacks(self, kind: Kind) -> InputError:
+        if isinstance(self._model.parts, Parts) and kind in ("transitions", "emissions"):
+            remedy = "give the laws of its deterioration, effects and readings"
+            return InputError(f"the model's {kind} are made from its parts; {remedy}")
+        if isinstance(self._model.parts, Parts) or kind == "emissions":
+            return InputError(f"the model has no {kind} to be uncertain of")
+        return InputError(
+            f"the model is not built from parts, so it has no {kind}; give laws of its transitions"
+        )
+
+
+def _differ(one: Sparse, other: Sparse) -> bool:
+    return one is not other and bool((one != other).nnz)
+
+
+def _with_means(model: Model, laws: Uncertain) -> Model:
+    tables = {}
+    for step, era in eras(model).items():
+        held = matrices_of(era)
+        means: dict[Slot, Sparse] = {(m.kind, m.action): m.law.mean for m in laws.matrices if step in m.steps}
+        moved = any(_differ(mean, held[slot]) for slot, mean in means.items())
+        tables[step] = rebuilt(era, means) if moved else with_tables(era)
+    first = tables.pop(0)
+    assign(first, changes=tuple(tables.items()), uncertain=laws)
+    return first
