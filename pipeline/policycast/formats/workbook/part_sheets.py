@@ -127,10 +127,7 @@ class PartSheets:
 
     def _state(self, parts: dict[str, _Part], kind: type[_Part], name: Word, **stated: Any) -> None:
         """Add to what is known of a maintenance action or an inspection, which step 0 must list."""
-        is_work = kind is Work
-        first: _Step = self._steps[0.0]
-        noun, sheet = ("action", sheets.MAINTENANCE) if is_work else ("inspection", sheets.INSPECTIONS)
-        listed = [*(first.maintenance if is_work else first.inspections)]
+        noun, sheet, listed = self._known(kind)
         (text,) = respelt([name.text], listed)
         if text not in listed:
             hint = f"; {suggest(text, listed, noun)}" if listed else ""
@@ -141,6 +138,13 @@ class PartSheets:
             if getattr(part, key) is not None:
                 self.faults.add(name.place, f"the {noun} {text!r} is given twice")
         parts[text] = part._replace(**stated)
+
+    def _known(self, kind: type) -> tuple[str, str, list[str]]:
+        """What such a part is called, the sheet that lists them, and their names."""
+        first = self._steps[0.0]
+        if kind is Work:
+            return "action", sheets.MAINTENANCE, [*first.maintenance]
+        return "inspection", sheets.INSPECTIONS, [*first.inspections]
 
     def _listed(self, page: Page, owner: str, *more: str) -> Iterator[tuple[Word, Records, list[SheetRow]]]:
         """The rows of each action. One with no action belongs to the one above."""
