@@ -84,6 +84,11 @@ from .studies.risk import risk_frontier as risk_frontier
 from .studies.sweeps import Sweep as Sweep
 from .studies.sweeps import SweepPoint as SweepPoint
 from .studies.sweeps import sweep as sweep
+from .studies.uncertainty import KnowledgeValue as KnowledgeValue
+from .studies.uncertainty import Spread as Spread
+from .studies.uncertainty import Uncertainty as Uncertainty
+from .studies.uncertainty import uncertainty as uncertainty
+from .studies.uncertainty import value_of_knowing as value_of_knowing
 from .studies.voi import InformationValue as InformationValue
 from .studies.voi import value_of_information as value_of_information
 from .validation import Estimate as Estimate

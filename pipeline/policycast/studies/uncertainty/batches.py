@@ -1,0 +1,48 @@
+"""Shares the draws among workers. A draw depends on its number alone, so the sharing changes nothing."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from typing import TypeAlias, TypeVar
+
+from policycast.parallel import open_workers
+from policycast_solvers.errors import PolicycastWarning
+
+Progress: TypeAlias = Callable[[int, int], None]
+
+_Found = TypeVar("_Found")
+_BATCHES_PER_WORKER = 4
+_MOST_WARNINGS = 5
+
+
+def in_batches(
+    work: Callable[[range], _Found],
+    draws: int,
+    largest: int,
+    jobs: int,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> list[_Found]:
+    """What `work` finds for consecutive ranges of at most `largest` draws, in their order."""
+    found: dict[int, _Found] = {}
+    said: dict[int, tuple[str, ...]] = {}
+    with open_workers(jobs, scheduler) as workers:
+        size = max(1, min(largest, draws // (_BATCHES_PER_WORKER * workers.count)))
+        batches = [range(first, min(first + size, draws)) for first in range(0, draws, size)]
+        tasks = ((number, partial(work, batch)) for number, batch in enumerate(batches))
+        done = 0
+        with closing(workers.run(tasks)) as outcomes:
+            for number, outcome in outcomes:
+                if outcome.error is not None:
+                    raise outcome.error
+                found[number], said[number] = outcome.value, outcome.warnings
+                done += len(batches[number])
+                if progress is not None:
+                    progress(done, draws)
+    messages = list(dict.fromkeys(message for number in sorted(said) for message in said[number]))
+    if len(messages) > _MOST_WARNINGS:
+        messages[_MOST_WARNINGS:] = [f"{len(messages) - _MOST_WARNINGS:,} more warnings"]
+    for message in messages:
+        warnings.warn(f"among the draws: {message}", PolicycastWarning, stacklevel=3)
+    return [found[number] for number in sorted(found)]

@@ -1,0 +1,66 @@
+"""Settles all that a controller leaves to its model, so that it is the same controller in every draw."""
+
+import warnings
+
+import numpy as np
+from scipy import sparse
+
+from policycast.chains import joint_chain
+from policycast.chains.joint import first_nodes
+from policycast_solvers.arrays import Floats, Sparse
+from policycast_solvers.controller import Controller, check_controller
+from policycast_solvers.errors import InputError, PolicycastWarning
+from policycast_solvers.model import Model
+
+
+def fixed_controller(model: Model, controller: Controller) -> Controller:
+    """With the start that it has under the mean matrices, and a link for whatever can be observed.
+
+    No draw makes possible what the mean matrices rule out, so what suits them suits every draw.
+    """
+    check_controller(model, controller)
+    try:
+        return _started(model, controller, controller.links)
+    except InputError as fault:
+        try:
+            completed = _started(model, controller, _completed_links(model, controller))
+        except InputError:
+            raise fault from None
+        message = f"{fault}. In every draw, an observation without a link is taken for the one most like it"
+        warnings.warn(message, PolicycastWarning, stacklevel=3)
+        return completed
+
+
+def _started(model: Model, given: Controller, links: Sparse) -> Controller:
+    linked = Controller(given.actions, links, start=given.start, nodes=given.nodes, locate=given.locate)
+    start = first_nodes(model, linked)
+    fixed = Controller(given.actions, links, start=start, nodes=given.nodes, method=given.method)
+    joint_chain(model, fixed)
+    return fixed
+
+
+def _completed_links(model: Model, controller: Controller) -> Sparse:
+    """A missing link copies that of the node's most similar observation, or of the nearest in order."""
+    width = len(model.observations)
+    is_linked = (np.diff(controller.links.indptr) > 0).reshape(-1, width)
+    sources = np.arange(is_linked.size).reshape(-1, width)
+    for action in np.unique(controller.actions).tolist():
+        columns = _observation_profiles(model, action)
+        is_possible = np.diff(columns.indptr) > 0
+        for node in np.flatnonzero(controller.actions == action).tolist():
+            known = np.flatnonzero(is_linked[node] & is_possible)
+            lacking = np.flatnonzero(~is_linked[node] & is_possible)
+            if len(known) and len(lacking):
+                likeness: Floats = (columns[lacking] @ columns[known].T).toarray().round(9)
+                distance = abs(lacking[:, None] - known) / (1e10 * width)
+                sources[node, lacking] = sources[node, known[(likeness - distance).argmax(axis=1)]]
+    return controller.links[sources.ravel()]
+
+
+def _observation_profiles(model: Model, action: int) -> Sparse:
+    """Each observation's probability in each state, scaled to length 1."""
+    eras = [model, *(other for _, other in model.changes)]
+    columns = sparse.csr_array(sparse.vstack([era.emissions[action] for era in eras]).T)
+    lengths = np.sqrt((columns * columns).sum(axis=1))
+    columns.data = columns.data / np.repeat(np.where(lengths > 0, lengths, 1.0), np.diff(columns.indptr))
+    return columns

@@ -1,0 +1,210 @@
+"""One forecast across the draws: its mean and quantiles, each with its Monte Carlo error."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from policycast.chains.forecast import Figure
+from policycast_solvers.arrays import Floats, Mask
+from policycast_solvers.errors import InputError, UndefinedError
+
+LEVELS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
+
+_REACH = 1.96  # standard errors of a rank, on each side
+_NO_VARIANCE, _NO_MEAN = 0.5, 0.7  # shapes of a tail; the mean ends at 1, but its estimate is useless earlier
+_SHORTEST_TAIL = 10
+_ROUNDING = 1e-9
+_SUMMARIES = ("mean", "mean_se", "std", "at_mean", "without_prior", "prior_shift")
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """How a forecast varies with the matrices. For an array, every summary is an array of that shape.
+
+    A summary that has no answer raises `UndefinedError`, which says why.
+
+    Attributes
+    ----------
+    samples
+        The forecast under each draw in which it is defined. The summaries are of these draws.
+    defined
+        Which of all the draws those are.
+    reason
+        Why the first of the others has no answer.
+    """
+
+    samples: Floats = field(repr=False)
+    defined: Mask = field(repr=False)
+    reason: str = field(default="", repr=False)
+    _at_mean: Floats | str = field(default="it was not computed", repr=False)  # or why there is none
+    _without_prior: Floats | str = field(default="it was not computed", repr=False)
+    _is_bounded: bool = field(default=False, repr=False)
+
+    def __repr__(self) -> str:
+        if self.samples.ndim > 1:
+            return f"Spread({len(self.samples):,} draws of shape {self.samples.shape[1:]})"
+        return f"Spread(median {self.median:.6g}, 5% to 95% from {self.q05:.6g} to {self.q95:.6g})"
+
+    @property
+    def undefined(self) -> int:
+        """The number of draws in which the forecast has no answer."""
+        return len(self.defined) - len(self.samples)
+
+    @property
+    def infinite(self) -> int:
+        """The number of draws in which the forecast, or an entry of it, is infinite."""
+        return int(np.isinf(self._columns).any(axis=1).sum())
+
+    @cached_property
+    def tail_shape(self) -> float:
+        """The estimated shape k of the heavier tail: moments exist below order 1 / k. 0 if it is light."""
+        if self._is_bounded:
+            return 0.0
+        unbounded = (column for column in self._columns.T if column[0] < 0 or column[-1] > 1)
+        finite = (column for column in unbounded if np.isfinite(column).all())
+        return max((max(_tail_shape(one), _tail_shape(-one[::-1])) for one in finite), default=0.0)
+
+    @property
+    def mean(self) -> Figure:
+        """Infinite if any draw is. Refused if the tail is so heavy that the mean may not exist."""
+        if self.tail_shape > _NO_MEAN:
+            raise UndefinedError(
+                f"its tail over the draws is so heavy (shape {self.tail_shape:.2g}) that a mean may not "
+                "exist; use the quantiles"
+            )
+        if (np.isneginf(self._sorted[0]) & np.isposinf(self._sorted[-1])).any():
+            raise UndefinedError("it is infinite with both signs among the draws, so it has no mean")
+        is_constant = self._sorted[0] == self._sorted[-1]
+        return _figure(np.where(is_constant, self._sorted[0], (self.samples / len(self.samples)).sum(axis=0)))
+
+    @property
+    def std(self) -> Figure:
+        """Over the draws. Infinite if they cannot settle it: a heavy tail, an infinity, or a single draw."""
+        centre = self.mean
+        if self.tail_shape > _NO_VARIANCE or len(self.samples) < 2:
+            return _figure(np.full(self.samples.shape[1:], np.inf))
+        gaps = abs(_difference(self.samples, np.asarray(centre)))
+        return _figure(np.hypot.reduce(gaps, axis=0) / math.sqrt(len(gaps) - 1))
+
+    @property
+    def mean_se(self) -> Figure:
+        """The standard error of `mean`."""
+        return self.std / math.sqrt(len(self.samples))
+
+    def quantile(self, level: float) -> Figure:
+        """The smallest sample that at least a share `level` of them do not exceed."""
+        return _figure(self._sorted[max(math.ceil(self._rank(level) - _ROUNDING), 1) - 1])
+
+    def quantile_se(self, level: float) -> Figure:
+        """From the samples that bracket the quantile with 95% confidence. Infinite if there are too few."""
+        rank = self._rank(level)
+        reach = _REACH * math.sqrt(rank * (1 - level))
+        low, high = round(rank - reach - 0.5), round(rank + reach - 0.5)
+        if low < 0 or high >= len(self.samples) or low == high:
+            is_constant = (self._sorted[0] == self._sorted[-1]) & (len(self.samples) > 1)
+            return _figure(np.where(is_constant, 0.0, np.inf))
+        return _figure(_difference(self._sorted[high], self._sorted[low]) * (reach / _REACH / (high - low)))
+
+    @property
+    def q05(self) -> Figure:
+        return self.quantile(0.05)
+
+    @property
+    def median(self) -> Figure:
+        return self.quantile(0.5)
+
+    @property
+    def q95(self) -> Figure:
+        return self.quantile(0.95)
+
+    @property
+    def at_mean(self) -> Figure:
+        """The forecast under the mean matrices, which is what every other analysis gives."""
+        return _figure(_known(self._at_mean))
+
+    @property
+    def without_prior(self) -> Figure:
+        """The forecast under the matrices that the evidence alone would give."""
+        return _figure(_known(self._without_prior))
+
+    @property
+    def prior_shift(self) -> Figure:
+        """`at_mean` less `without_prior`: what the prior adds before any spread."""
+        return _figure(_difference(_known(self._at_mean), _known(self._without_prior)))
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every summary but the samples. One without an answer is None, and `notes` says why."""
+        found: dict[str, Any] = {}
+        for name, level in LEVELS.items():
+            found |= {name: self.quantile(level), f"{name}_se": self.quantile_se(level)}
+        notes = []
+        for name in _SUMMARIES:
+            try:
+                found[name] = getattr(self, name)
+            except UndefinedError as error:
+                found[name] = None
+                notes.append(str(error))
+        if found["mean"] is not None and self.tail_shape > _NO_VARIANCE:
+            notes.append(
+                f"its tail over the draws is so heavy (shape {self.tail_shape:.2g}) that the mean has no "
+                "standard error; use the quantiles"
+            )
+        if self.undefined:
+            notes.append(f"{self.undefined:,} of {len(self.defined):,} draws are left out, as {self.reason}")
+        counts = {"infinite": self.infinite, "undefined": self.undefined}
+        return found | counts | {"notes": list(dict.fromkeys(notes))}
+
+    @cached_property
+    def _sorted(self) -> Floats:
+        return np.sort(self.samples, axis=0)
+
+    @property
+    def _columns(self) -> Floats:
+        return self._sorted.reshape(len(self.samples), -1)
+
+    def _rank(self, level: float) -> float:
+        if not (isinstance(level, Real) and 0 <= level <= 1):
+            raise InputError(f"a quantile's level must lie between 0 and 1, not {level!r}")
+        return float(level) * len(self.samples)
+
+
+def _figure(values: Any) -> Figure:
+    return float(values) if np.ndim(values) == 0 else np.array(values)
+
+
+def _known(figure: Floats | str) -> Floats:
+    if isinstance(figure, str):
+        raise UndefinedError(figure)
+    return figure
+
+
+def _difference(first: Floats, second: Floats) -> Floats:
+    """Equal infinities differ by nothing."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.where(first == second, 0.0, first - second)
+
+
+def _tail_shape(ordered: Floats) -> float:
+    """A generalised Pareto fit to the largest samples, by the estimator of Zhang and Stephens (2009)."""
+    count = int(min(len(ordered) / 5, 3 * math.sqrt(len(ordered))))
+    if count < _SHORTEST_TAIL:
+        return 0.0
+    excess = ordered[-count:] - ordered[-count - 1]
+    quartile = excess[int(count / 4 + 0.5) - 1]
+    # Whole steps and a few repeated matrices tie, and a constant varies by rounding: neither is a tail.
+    if quartile <= _ROUNDING * abs(ordered[-count]) or len(np.unique(excess)) < count / 2:
+        return 0.0
+    logs = np.log(np.maximum(excess, _ROUNDING * quartile)) - math.log(quartile)
+    if logs[-1] > 100:  # the fit would overflow, and the mean logarithm estimates so large a shape well
+        return float(logs.mean())
+    excess, points = excess / quartile, 30 + int(math.sqrt(count))
+    rates = 1 / excess[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / 3
+    rates = rates[rates != 0]
+    shapes = np.log1p(-rates[:, None] * excess).mean(axis=1)
+    likelihoods = count * (np.log(-rates / shapes) - shapes)
+    weights = np.exp(likelihoods - likelihoods.max())
+    return max(0.0, float(np.log1p(-(weights @ rates / weights.sum()) * excess).mean()))
