@@ -107,7 +107,7 @@ def fit_layers(
     layers: int | None = None,
     *,
     tolerance: float | None = 0.1,
-    max_layers: int = 12,
+    max_layers: int = 15,
     target: Literal["cumulative", "given_survival"] = "cumulative",
     floor: float | None = None,
     starts: int = 8,
@@ -154,8 +154,8 @@ def fit_layers(
     if is_missed := tried[best] > allowed:
         step, state = np.unravel_index(np.abs(errors).argmax(), errors.shape)
         warnings.warn(
-            f"the fit misses its tolerance of {100 * allowed:.3g}%: with {best} layer{'s' * (best > 1)}, state "
-            f"{given.states[state]!r} at step {step + 1} has probability "
+            f"the fit misses its tolerance of {100 * allowed:.3g}%: with {best} layer{'s' * (best > 1)}, "
+            f"state {given.states[state]!r} at step {step + 1} has probability "
             f"{chain.probabilities(given.steps)[step + 1, state]:.3g} and should have "
             f"{wanted[step + 1, state]:.3g}. Layers follow steep ageing badly; allow more of them, fit fewer "
             "steps, or use age_indexed_model, which needs no fit",

@@ -157,7 +157,8 @@ class _Copies:
         tables = as_floats([as_floats(by_age[age], what) for age in ages], what)
         if tables.ndim != 3 or tables.shape[1] != len(self._physical):
             raise InputError(
-                f"{what} need a row for each of {', '.join(self._physical)}, but have shape {tables.shape[1:]}"
+                f"{what} need a row for each of {', '.join(self._physical)}, "
+                f"but have shape {tables.shape[1:]}"
             )
         readings = tables[np.searchsorted(ages, self._copy, side="right") - 1, self._state]
         is_square = tables.shape[2] == len(self._physical)

@@ -79,7 +79,10 @@ class StateProbabilities:
         else:
             _check_failure_lasts(given[:, -1], _place)
         if not rows[0, :-1].any():
-            raise InputError("every new structure is already failed; are the states in order, failure last?")
+            raise InputError(
+                "every new structure is already failed; failure must be a table's last column, "
+                "or lie on the `worse` side of the last threshold"
+            )
         assign(self, states=state_names(states, rows.shape[1]), unconditional=rows)
         assign(self, cumulative=_since(rows, np.zeros(len(rows), dtype=np.int64)))
         assign(self, given_survival=_since(rows, _steps_before(len(rows))))
