@@ -2,9 +2,8 @@
 
 import json
 
-from inputs import CASES
-
 import policycast as pc
+from inputs import CASES
 
 TARGET = 1e-3  # of the value
 SECONDS = 30

@@ -1,5 +1,6 @@
 """Finite lives and inspections, against pomdp-solve, the bridge deck and whole belief trees."""
 
+import re
 import signal
 
 import numpy as np
@@ -188,6 +189,13 @@ def test_the_beam_with_and_without_inspections():
     assert pc.solve(pc.examples.beam(inspection_cost=1e5), gap=0.1).value.upper == pytest.approx(
         9462.5, abs=0.1
     )
+
+
+def test_the_manual_s_first_example_runs(cases):
+    names, page = {}, (cases.parent.parent / "docs" / "finite-lives.md").read_text()
+    first, *_ = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    exec(first, names)
+    assert names["solution"].value.upper == pytest.approx(6.0961578, abs=1e-3)
 
 
 def test_a_value_without_an_end_is_refused():

@@ -8,7 +8,7 @@ from policycast_solvers.finite.layer import Layer
 from policycast_solvers.finite.samples import Sample, draw_samples, joined, occupancies, picked
 from policycast_solvers.finite.stages import Life
 from policycast_solvers.point_based.backups import build_distinct, look_ahead
-from policycast_solvers.point_based.dynamics import Beliefs, sparse_beliefs
+from policycast_solvers.point_based.dynamics import sparse_beliefs
 from policycast_solvers.point_based.plans import Graph, Plans, work_per_plan
 
 _TIE = 1e-14  # of a value, for each place in the order of preference
