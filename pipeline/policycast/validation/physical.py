@@ -10,7 +10,7 @@ from scipy import sparse
 from policycast.chains.joint import first_nodes
 from policycast.modelling.ageing.physics import CHUNK, Draws, Physics, check_kind, chunk_sizes, generator
 from policycast.modelling.ageing.signals import ObservationFunction
-from policycast.modelling.maintenance import Maintenance, Parts
+from policycast.modelling.maintenance import Inspection, Maintenance, Parts
 from policycast.validation.estimates import Estimate, SimulatedPassage, SimulatedValue, sample_mean
 from policycast_solvers.arrays import ArrayInput, Floats, Ints, Sparse, as_count, as_floats
 from policycast_solvers.controller import Controller, check_controller
@@ -101,7 +101,7 @@ class _Setting:
         self._members = [model.labels.resolve(name)[1] for name in physics.states]
         self.start = first_nodes(model, plan)
         self.renews = {name: self._renews(name, work) for name, work in parts.maintenance.items()}
-        priced = {**parts.maintenance, **parts.inspections}
+        priced: dict[str, Maintenance | Inspection] = {**parts.maintenance, **parts.inspections}
         self.prices = {name: self._by_state(part.cost, f"{name!r} cost") for name, part in priced.items()}
         self.state_costs = self._by_state(parts.state_costs, "state cost")
         self.ending_costs = self._by_state(parts.arrival_costs + parts.monitoring.cost, "arrival cost")

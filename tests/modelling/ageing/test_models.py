@@ -51,7 +51,7 @@ def test_readings_follow_the_age_and_layers_refuse_them():
 
 
 def agree(physics, model, plan, signals=None):
-    """The simulation on the physics must match the exact forecast, for a plan under which the model is true."""
+    """The physics must match the exact forecast, for a plan under which the model is true."""
     real = ageing.simulate_physics(physics, model, plan, signals, runs=20_000)
     chain = pc.joint_chain(model, plan)
     assert real.value.mean.value == pytest.approx(pc.total_cost(chain).mean, abs=4.5 * real.value.mean.se)

@@ -34,6 +34,8 @@ def test_quantities_that_tell_nothing_change_nothing(copies):
     measurement = ageing.Measurement(lambda age, **x: list(x.values()), [0.5] + [1.0] * (copies - 1))
     found = ageing.observation_function(physics, measurement, samples=20_000)
     assert found.readings[0].diagonal() == pytest.approx([agreement(0.8)] * 2, abs=0.02)
+    with pytest.raises(pc.InputError, match=f"need {copies} finite numbers"):
+        found.signal_probabilities([[0.0]])
 
 
 def test_bins_have_the_gaussian_closed_form_and_beat_a_draw(drifting):

@@ -7,6 +7,7 @@ from scipy import sparse, stats
 from scipy.spatial import KDTree
 
 from policycast_solvers.arrays import Floats, Ints, Sparse
+from policycast_solvers.errors import InputError
 
 GROUPS = 10  # of the sample, for the jackknife
 
@@ -46,6 +47,8 @@ class Posterior:
 
     def __call__(self, measured: Floats) -> Floats:
         """By (measurement, event)."""
+        if measured.shape[1:] != self._unit.shape or not np.isfinite(measured).all():
+            raise InputError(f"the measurements need {len(self._unit)} finite numbers for each structure")
         totals = np.concatenate([kernel @ self._pooled for kernel in self._kernels(measured)])
         return totals / totals.sum(axis=1, keepdims=True)
 
