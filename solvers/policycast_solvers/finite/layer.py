@@ -11,6 +11,7 @@ from policycast_solvers.point_based.mixing import Offers, list_offers, mix
 from policycast_solvers.point_based.sweeps import blend, least, value_leaves
 
 _LP_ROUNDS = 6
+_ENTRIES_AT_ONCE = 100_000
 _OBJECT_BYTES = 20_000  # of the arrays' headers and spare room
 
 
@@ -29,6 +30,7 @@ class Layer(BeliefGraph):
     """A corner's action that has no edges reveals the next state."""
 
     def __init__(self, dynamics: Dynamics, start: Floats, budget: Budget, ledger: Ledger) -> None:
+        self._ledger, self._held = ledger, 0
         super().__init__(dynamics, start, budget)
         self.states = len(start)
         self.stand_ins = self.pair_count = 0
@@ -37,8 +39,13 @@ class Layer(BeliefGraph):
         self.upper = np.zeros(0)  # the plans' value at the points
         self.weight = np.zeros(self.states)  # the points' recent visits
         self._offers: Offers | None = None
-        self._ledger, self._held = ledger, 0
         self._hold()
+
+    def open(self, points: Ints, actions: Ints, into: BeliefGraph | None = None) -> None:
+        # Room is reserved as if beliefs were dense, and what is left over would add up over the layers.
+        batch = 1 + _ENTRIES_AT_ONCE // self._dynamics.branch_size
+        for first in range(0, len(points), batch):
+            super().open(points[first : first + batch], actions[first : first + batch], into)
 
     def raise_points(self, instant: Mask, ended: "Layer", inspected: "Layer", first: int = 0) -> None:
         """Bring the points from `first` on up to date with the layers that follow."""
@@ -86,11 +93,13 @@ class Layer(BeliefGraph):
         elif 2 * (self.node_count + count + 1) <= len(self._table):
             return
         super()._reserve_nodes(count, entries)
+        self._hold()
 
     def _hold(self) -> None:
         entries, edges = self.nodes.start[self.node_count], self.pairs.start[self.pair_count]
         size = int(24 * entries + 80 * self.node_count + 12 * edges + 1.5 * self.points.bound.nbytes)
-        before, self._held = self._held, size + _OBJECT_BYTES
+        size += 10 * (len(self.nodes.state) - entries)  # spare room, of which no copy is ever made
+        before, self._held = self._held, int(size) + _OBJECT_BYTES
         self._ledger.add(self._held - before)
         self._budget.spend(0)
 
