@@ -75,6 +75,13 @@ from .modelling.uncertain import with_uncertainty as with_uncertainty
 from .studies import Comparison as Comparison
 from .studies import Summary as Summary
 from .studies import compare as compare
+from .studies.adaptive import AdaptivePlan as AdaptivePlan
+from .studies.adaptive import PlanScore as PlanScore
+from .studies.adaptive import Recursion as Recursion
+from .studies.adaptive import bayes_adaptive as bayes_adaptive
+from .studies.adaptive import open_loop_feedback as open_loop_feedback
+from .studies.adaptive import sampled_recursion as sampled_recursion
+from .studies.adaptive import score_plan as score_plan
 from .studies.risk import RiskFrontier as RiskFrontier
 from .studies.risk import RiskLimit as RiskLimit
 from .studies.risk import RiskLimitError as RiskLimitError

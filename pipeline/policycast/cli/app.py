@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from policycast.cli.adapt import adapt
 from policycast.cli.compress import compress
 from policycast.cli.draw import draw
 from policycast.cli.limit import limit
@@ -30,6 +31,7 @@ from policycast.cli.options import (
 )
 from policycast.cli.run import run
 from policycast.cli.sweep import sweep
+from policycast.cli.uncertainty import uncertainty
 from policycast.cli.voi import voi
 
 app = typer.Typer(
@@ -246,4 +248,6 @@ app.command()(compress)
 app.command()(limit)
 app.command()(sweep)
 app.command()(voi)
+app.command()(adapt)
+app.command()(uncertainty)
 app.command()(draw)

@@ -1,0 +1,138 @@
+"""What `adapt` does."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import chain as joined
+from typing import Any
+
+from rich.console import RenderableType
+
+from policycast.cli import tables
+from policycast.cli.adapt import Effort, Planner, Planning
+from policycast.cli.layout import enclosure, facts, note, number, title
+from policycast.cli.loading import load
+from policycast.cli.options import Source
+from policycast.cli.output import Document, check_output, emit
+from policycast.cli.terminal import announcing_compilation, working
+from policycast.formats import write_controller
+from policycast.formats.graphs import check_controller_path
+from policycast.modelling.uncertain import with_uncertainty
+from policycast.parallel import check_workers
+from policycast.studies.adaptive import bayes_adaptive, open_loop_feedback, sampled_recursion, score_plan
+from policycast_solvers.arrays import as_count, check_positive
+from policycast_solvers.controller import Controller
+from policycast_solvers.errors import InputError
+from policycast_solvers.model import Model
+
+_PLANNERS: dict[Planner, Callable[..., Any]] = {
+    Planner.bayes: bayes_adaptive,
+    Planner.recursion: sampled_recursion,
+    Planner.feedback: open_loop_feedback,
+}
+_SCORES = {
+    "value": "This plan",
+    "mean_matrix_plan": "The plan for the mean matrices",
+    "gain": "Gain over that plan",
+    "clairvoyant": "Clairvoyant bound, which no plan beats",
+    "regret": "This plan's distance from it",
+}
+
+
+@announcing_compilation()
+def run(
+    source: Source,
+    method: Planner,
+    strength: float | None,
+    planning: Planning,
+    effort: Effort,
+    file: str | None,
+    as_json: bool,
+) -> None:
+    options, shared = _options(method, planning, effort)
+    loaded = load(source)
+    model = loaded.model if strength is None else with_uncertainty(loaded.model, strength=strength)
+    if file is not None:
+        check_controller_path(file)
+        check_output(file, loaded.inputs)
+    controller, document = _planned(model, method, options)
+    if file is not None:
+        write_controller(controller, file, model)
+    document = {"method": method.value, "values": model.values, "nodes": len(controller), **document}
+    if effort.score_draws and model.uncertain is not None:
+        with _counting("Scoring the plan") as progress:
+            counts = {"draws": effort.score_draws, "solved_draws": effort.solved_draws}
+            document["score"] = score_plan(model, controller, **counts, **shared, progress=progress).as_dict()
+    emit(document, joined(_tables(document), tables.wrote([file])), as_json)
+
+
+def _options(method: Planner, planning: Planning, effort: Effort) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The planner's arguments and the scoring's, checked before any long work."""
+    taken = inspect.signature(_PLANNERS[method]).parameters
+    given = {name: value for name, value in vars(planning).items() if value is not None}
+    for name in given.keys() - taken.keys():
+        raise InputError(f"--method {method.value} has no use for --{name}")
+    if "sampling" in given:
+        given["sampling"] = given["sampling"].value
+    shared = {name: value for name, value in vars(effort).items() if value is not None}
+    for name in ("score_draws", "solved_draws"):
+        as_count(shared.pop(name), f"--{name.replace('_', '-')}")
+    for name in ("gap", "time_limit", "memory_limit"):
+        check_positive(shared.get(name), f"--{name.replace('_', '-')}")
+    check_workers(effort.jobs, effort.scheduler)
+    shared["memory_limit"] *= 1e9
+    return given | {name: value for name, value in shared.items() if name in taken}, shared
+
+
+def _planned(model: Model, method: Planner, options: dict[str, Any]) -> tuple[Controller, Document]:
+    if method is Planner.bayes:
+        with working("Planning over the draws"):
+            plan = bayes_adaptive(model, **options)
+        return plan.controller, {"bayes": plan.as_dict()}
+    with _counting("Planning") as progress:
+        if method is Planner.feedback:
+            return open_loop_feedback(model, **options, progress=progress), {}
+        found = sampled_recursion(model, **options, progress=progress)
+        return found.controller, {"recursion": found.as_dict()}
+
+
+@contextmanager
+def _counting(activity: str) -> Iterator[Callable[[int, int], None]]:
+    with working(activity, bar=True) as update:
+        yield lambda done, total: update(completed=done, total=total)
+
+
+def _tables(document: Document) -> Iterator[RenderableType]:
+    sense, rows = document["values"], [("Nodes", f"{document['nodes']:,}")]
+    if found := document.get("recursion"):
+        yield from _recursion_tables(found, sense)
+    if found := document.get("bayes"):
+        rows.append(
+            (f"Best {sense} if one of {found['draws']:,} draws is true", enclosure(**found["sampled_value"]))
+        )
+        rows.append(("Solver stopped at", found["stopped"]))
+    yield title("Plan")
+    yield facts(rows)
+    if score := document.get("score"):
+        yield title(f"Expected {sense} if the matrices are fixed but unknown, from {score['draws']:,} draws")
+        yield facts((label, _estimate(score[name])) for name, label in _SCORES.items() if score[name])
+        if score["gain"]["mean"] <= 2 * score["gain"]["se"]:
+            yield note("These draws show no gain over the plan for the mean matrices, which `solve` gives.")
+
+
+def _recursion_tables(found: Document, sense: str) -> Iterator[RenderableType]:
+    yield title(f"Recursion on a grid of step 1/{found['divisions']}, with {found['points']:,} points")
+    rows = [("With the mean matrices", number(found["mean_matrix_value"]))]
+    if found["value_without_prior"] != found["mean_matrix_value"]:
+        rows.insert(0, ("With the means before the prior", number(found["value_without_prior"])))
+    if found["draws"] == 1 and found["sampling"] == "all":
+        yield facts([(f"Bound on the best {sense}", number(found["value"]["mean"]))])
+        return
+    runs = "all" if found["sampling"] == "all" else f"{len(found['runs']):,} runs of"
+    yield facts([*rows, (f"With {runs} {found['draws']:,} draws", _estimate(found["value"]))])
+    yield note(f"That is the {sense} to someone who is told each drawn matrix just after it applies.")
+
+
+def _estimate(figure: Document) -> str:
+    text = number(figure["mean"], figure["se"])
+    return f"{text} (too few draws for a standard error)" if figure["se"] == float("inf") else text

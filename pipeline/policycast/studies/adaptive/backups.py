@@ -1,0 +1,157 @@
+"""One step of the recursion: the best of the options at a belief, each averaged over drawn models.
+
+Beliefs are columns, and need not sum to 1: a value scales with its belief's mass.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from policycast.studies.adaptive.grid import Grid
+from policycast_solvers.arrays import Floats, Ints
+from policycast_solvers.errors import TooLargeError
+from policycast_solvers.model import Model
+
+MAX_TABLE_ENTRIES = 50_000_000
+_CHUNK = 2**17  # entries of beliefs held at each depth of inspection
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """One step's tables under each draw, dense."""
+
+    costs: Floats  # (draw, action, state)
+    moves: Floats  # (draw, action, state, next state)
+    sights: Floats  # (draw, action, next state, observation)
+
+    @classmethod
+    def of(cls, models: Sequence[Model]) -> "Tables":
+        shape = (len(models), *models[0].costs.shape, -1)
+        return cls(
+            np.array([model.costs for model in models]),
+            np.array([model.stacked_transitions.toarray() for model in models]).reshape(shape),
+            np.array([model.stacked_emissions.toarray() for model in models]).reshape(shape),
+        )
+
+
+def check_tables(model: Model, draws: int) -> None:
+    entries = draws * len(model.actions) * len(model.observations) * len(model.states) ** 2
+    if entries > MAX_TABLE_ENTRIES:
+        raise TooLargeError(
+            f"the tables of {draws:,} draws have {entries:,} entries; the limit is {MAX_TABLE_ENTRIES:,}"
+        )
+
+
+class Options:
+    """Each action's mean cost, and its outcomes: one for each draw and observation, weighted.
+
+    An inspection's outcome is a likelihood by state. Any other's is a (state, next state) matrix.
+    """
+
+    def __init__(self, model: Model, tables: Tables, weights: Floats | None = None) -> None:
+        weights = np.full(len(tables.costs), 1 / len(tables.costs)) if weights is None else weights
+        self.model, self.costs = model, np.tensordot(weights, tables.costs, 1)
+        self.endings, self.inspections = np.flatnonzero(~model.inspections), np.flatnonzero(model.inspections)
+        self.outcomes = []
+        for action, is_instant in enumerate(model.inspections):
+            sights = tables.sights[:, action].transpose(0, 2, 1)
+            each = sights if is_instant else tables.moves[:, action, None] * sights[:, :, None]
+            self.outcomes.append(_distinct(each, weights))
+
+    def look_ups(self) -> int:
+        """The most that one belief can need."""
+        results = sum(len(self.outcomes[action]) for action in self.inspections)
+        beliefs = sum(results**made for made in range(self.model.max_inspections + 1))
+        return beliefs * sum(len(self.outcomes[action]) for action in self.endings)
+
+
+class Backup:
+    """A step's options, and the values that follow it on the grid. None stands for the end of the life."""
+
+    def __init__(self, options: Options, grid: Grid, later: Floats | None) -> None:
+        self._options, self._grid, self._later = options, grid, later
+        model = options.model
+        floor = model.terminal_costs if later is None else grid.floor(later)
+        ahead = np.array([options.outcomes[action].sum(axis=0) @ floor for action in options.endings])
+        self._floors = options.costs[options.endings] + model.discount * ahead
+
+    def values(self, masses: Floats, left: int) -> Floats:
+        """With up to `left` inspections still allowed in the step."""
+        best = self._ending_values(masses).min(axis=0)
+        for action in self._options.inspections if left else ():
+            np.minimum(best, self._inspecting(masses, action, left), out=best)
+        return best
+
+    def choices(self, masses: Floats, left: int) -> Ints:
+        """The best actions. Ties go to ending the step, and then to the lower index."""
+        options = self._options
+        more = [self._inspecting(masses, action, left) for action in options.inspections if left]
+        values = np.vstack([self._ending_values(masses), *more])
+        ties = values <= values.min(axis=0) + 1e-12 * (np.abs(self._floors).max(axis=0) @ masses)
+        return np.concatenate([options.endings, options.inspections])[ties.argmax(axis=0)]
+
+    def action_values(self, belief: Floats) -> Floats:
+        """For each first action of the step."""
+        model, masses = self._options.model, belief[:, None]
+        return np.concatenate(
+            [
+                self._inspecting(masses, action, model.max_inspections)
+                if is_instant
+                else self._ending(masses, action)
+                for action, is_instant in enumerate(model.inspections)
+            ]
+        )
+
+    def _ending(self, masses: Floats, action: int) -> Floats:
+        options = self._options
+        if self._later is None:
+            return self._floors[np.searchsorted(options.endings, action)] @ masses
+        ahead = self._grid.expected(self._later, masses, options.outcomes[action])
+        return options.costs[action] @ masses + options.model.discount * ahead
+
+    def _ending_values(self, masses: Floats) -> Floats:
+        """By (ending, belief). It is infinite where the ending's floor shows that it cannot be best."""
+        floors = self._floors @ masses
+        if self._later is None:
+            return floors
+        values = np.full(floors.shape, np.inf)
+
+        def value_up_to(ceilings: Floats) -> None:
+            wanted = (floors <= ceilings) & (values == np.inf)
+            for row, action in enumerate(self._options.endings):
+                if len(columns := wanted[row].nonzero()[0]):
+                    values[row, columns] = self._ending(masses.take(columns, axis=1), action)
+
+        value_up_to(floors.min(axis=0))
+        value_up_to(values.min(axis=0))
+        return values
+
+    def _inspecting(self, masses: Floats, action: int, left: int) -> Floats:
+        likelihoods = self._options.outcomes[action]
+        totals = self._options.costs[action] @ masses
+        width = max(1, _CHUNK // likelihoods.size)
+        for first in range(0, len(totals), width):
+            part = slice(first, first + width)
+            after = (likelihoods.T[:, :, None] * masses[:, None, part]).reshape(len(masses), -1)
+            totals[part] += self.values(after, left - 1).reshape(len(likelihoods), -1).sum(axis=0)
+        return totals
+
+
+def _distinct(outcomes: Floats, weights: Floats) -> Floats:
+    """From (draw, observation, ...) to the weighted outcomes that can occur, with equal ones as one."""
+    shares: dict[bytes, float] = {}
+    possible = outcomes.reshape(*outcomes.shape[:2], -1).any(axis=2) & (weights > 0)[:, None]
+    for draw, seen in np.argwhere(possible).tolist():
+        key = outcomes[draw, seen].tobytes()
+        shares[key] = shares.get(key, 0.0) + weights[draw]
+    kept = np.frombuffer(b"".join(shares)).reshape(len(shares), -1)
+    return (kept * np.array([*shares.values()])[:, None]).reshape(-1, *outcomes.shape[2:])
+
+
+def backward(steps: Sequence[Options], grid: Grid) -> list[Backup]:
+    """Each step's backup, for the last steps of a life. The first of them needs no grid of its own."""
+    backups = [Backup(steps[-1], grid, None)]
+    for options in reversed(steps[:-1]):
+        backups.append(Backup(options, grid, backups[-1].values(grid.points, options.model.max_inspections)))
+    return backups[::-1]

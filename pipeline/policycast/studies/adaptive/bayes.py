@@ -1,0 +1,185 @@
+"""Bayes-adaptive planning: which of some drawn models is the true one becomes part of the hidden state."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from policycast.modelling.uncertain import laws_of
+from policycast.studies.adaptive.sampling import Sampler, Sampling
+from policycast.studies.analysis import Document
+from policycast.studies.uncertainty.fixing import fixed_controller
+from policycast_solvers.arrays import Floats, Ints, Sparse, check_positive, one_hot
+from policycast_solvers.controller import Controller
+from policycast_solvers.errors import InputError, TooLargeError
+from policycast_solvers.model import Model
+from policycast_solvers.solution import Interval, Progress, Stop, require_finite_value
+from policycast_solvers.solve import solve
+
+MAX_ENTRIES = 50_000_000  # of the matrices of all the draws
+_METHOD = "the Bayes-adaptive plan"
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptivePlan:
+    """A plan that learns the matrices as it goes.
+
+    Attributes
+    ----------
+    controller
+        For the model that was given.
+    sampled_value
+        Bounds on the optimum if the true model is one of the draws. The plan was fitted to those, so this
+        is not its value; `score_plan` gives that.
+    stopped, seconds
+        The solver's.
+    """
+
+    controller: Controller
+    sampled_value: Interval
+    draws: int
+    stopped: Stop
+    seconds: float
+
+    def as_dict(self) -> Document:
+        told = {"draws": self.draws, "stopped": self.stopped, "seconds": self.seconds}
+        return {"sampled_value": asdict(self.sampled_value), **told}
+
+
+def bayes_adaptive(
+    model: Model,
+    *,
+    draws: int = 64,
+    sampling: Sampling = "sobol",
+    seed: int = 0,
+    gap: float = 1e-3,
+    time_limit: float | None = 10.0,
+    memory_limit: float | None = 2e9,
+    threads: int = 1,
+    progress: Callable[[Progress], None] | None = None,
+) -> AdaptivePlan:
+    """Plan for matrices that are fixed but unknown, by solving the model whose state is (draw, state).
+
+    Parameters
+    ----------
+    draws, sampling, seed
+        As in `sampled_recursion`. With too few draws the plan trusts them, and can lose to the plan for
+        the mean matrices.
+    gap, time_limit, memory_limit, threads, progress
+        As in `solve`. Ctrl-C returns the best plan so far.
+    """
+    laws_of(model)
+    require_finite_value(model)
+    check_positive(gap, "the gap")
+    sampler, eras = Sampler.of(model, draws, sampling, seed), [model, *dict(model.changes).values()]
+    entries = sampler.draws * sum(era.stacked_transitions.nnz + era.stacked_emissions.nnz for era in eras)
+    if entries > MAX_ENTRIES:
+        raise TooLargeError(
+            f"the matrices of {sampler.draws:,} draws have {entries:,} entries; the limit is {MAX_ENTRIES:,}"
+        )
+    scale = 1.0
+    if model.fully_observed:
+        if any((era.allowed != model.allowed).any() for era in eras) or not model.discount:
+            raise InputError(
+                "Bayes-adaptive planning for an MDP needs a discount above 0, and the same actions allowed "
+                "in every step"
+            )
+        scale = model.discount  # of the step that shows the first state
+
+    def unscaled(value: Interval) -> Interval:
+        return Interval(value.lower / scale, value.upper / scale)
+
+    def tell(now: Progress) -> None:
+        if progress is not None:
+            progress(replace(now, value=unscaled(now.value)))
+
+    hidden = _hidden_model(model, sampler.models(0, 0))
+    found = solve(
+        hidden,
+        gap=gap * scale,
+        time_limit=time_limit,
+        memory_limit=memory_limit,
+        threads=threads,
+        progress=tell,
+    )
+    plan = (_seeing_plan if model.fully_observed else _reachable_plan)(model, found.controller)
+    value = unscaled(found.value)
+    return AdaptivePlan(fixed_controller(model, plan), value, sampler.draws, found.stopped, found.seconds)
+
+
+def _hidden_model(model: Model, drawn: Sequence[Model]) -> Model:
+    """An MDP's first state is seen, so it gets one more step, and a last state in which that begins."""
+    lead, count = int(model.fully_observed), len(drawn)
+    start = np.tile(model.start / count, count)
+
+    def tables(step: int, **more: object) -> Model:
+        parts = [_tables(own.at_step(step)) for own in drawn]
+        moves = [sparse.block_diag(each, format="csr") for each in zip(*(p[0] for p in parts), strict=True)]
+        sights = [sparse.vstack(each) for each in zip(*(p[1] for p in parts), strict=True)]
+        costs = model.sign * np.hstack([part[2] for part in parts])
+        if lead:
+            entry, unused = sparse.csr_array(start[None]), sparse.csr_array((1, 1))
+            moves = [sparse.block_array([[matrix, None], [entry, unused]]) for matrix in moves]
+            sights = [sparse.vstack([matrix, sparse.eye_array(1, matrix.shape[1])]) for matrix in sights]
+            costs = np.pad(costs, ((0, 0), (0, 1)))
+        given = {f"{model.values}s": costs, "discount": model.discount, **more}
+        return Model(moves, sights, **given)  # type: ignore[arg-type]
+
+    return tables(
+        0,
+        start=np.append(0 * start, 1) if lead else start,
+        horizon=None if model.horizon is None else model.horizon + lead,
+        terminal=np.pad(np.tile(model.sign * model.terminal_costs, count), (0, lead)),
+        inspections=model.inspections,
+        max_inspections=model.max_inspections,
+        changes={step + lead: tables(step) for step, _ in model.changes},
+    )
+
+
+def _tables(model: Model) -> tuple[Sequence[Sparse], Sequence[Sparse], Floats]:
+    if model.allowed.all():
+        return model.transitions, model.emissions, model.costs
+    rows = _stand_ins(model) * len(model.states) + np.arange(len(model.states))
+    return [model.stacked_transitions[own] for own in rows], model.emissions, model.costs.ravel()[rows]
+
+
+def _stand_ins(model: Model) -> Ints:
+    """By (action, state): the action, or where it is forbidden, the first that is not."""
+    return np.where(model.allowed, np.arange(len(model.actions))[:, None], model.allowed.argmax(axis=0))
+
+
+def _reachable_plan(_: Model, graph: Controller) -> Controller:
+    successors, (root,) = graph.successors, graph.start.indices  # type: ignore[union-attr]
+    rows, columns = np.nonzero(successors >= 0)
+    edges = sparse.csr_array((np.ones(len(rows)), (rows, successors[rows, columns])), (len(graph),) * 2)
+    kept = np.sort(breadth_first_order(edges, root, return_predecessors=False))
+    links = np.where(successors[kept] < 0, -1, np.searchsorted(kept, successors[kept]))
+    start, names = int(np.searchsorted(kept, root)), [graph.nodes[node] for node in kept]
+    return Controller(graph.actions[kept], links, start=start, nodes=names, method=_METHOD)
+
+
+def _seeing_plan(model: Model, graph: Controller) -> Controller:
+    """For an MDP: a node for each (node, state) that can be reached, so that none takes a forbidden action."""
+    size, stand_ins, successors = len(model.states), _stand_ins(model), graph.successors
+    moves = sum((era.stacked_transitions for _, era in model.changes), model.stacked_transitions)
+    numbers: dict[tuple[int, int], int] = {}
+    pairs: list[tuple[int, int]] = []
+
+    def linked(node: int, states: Ints) -> Ints:
+        row = np.full(size, -1)
+        for state, after in zip(states.tolist(), successors[node, states].tolist(), strict=True):
+            if after >= 0:
+                row[state] = numbers.setdefault((after, state), len(pairs))
+                if row[state] == len(pairs):
+                    pairs.append((after, state))
+        return row
+
+    firsts = linked(graph.start.indices[0], np.flatnonzero(model.start))  # type: ignore[union-attr]
+    actions, links = [], []
+    for node, state in pairs:
+        actions.append(stand_ins[graph.actions[node], state])
+        row = actions[-1] * size + state
+        links.append(linked(node, moves.indices[slice(*moves.indptr[row : row + 2])]))
+    return Controller(actions, links, start=one_hot(np.maximum(firsts, 0), len(pairs)), method=_METHOD)

@@ -1,0 +1,62 @@
+"""Open-loop feedback: apply one step of the recursion, learn from what was seen, and solve again."""
+
+from functools import cache
+
+from policycast.modelling.uncertain import laws_of
+from policycast.studies.adaptive.backups import Backup, Options, Tables, backward, check_tables
+from policycast.studies.adaptive.clusters import cluster_means, clusters
+from policycast.studies.adaptive.following import draw_features, follow
+from policycast.studies.adaptive.grid import Grid
+from policycast.studies.adaptive.recursion import affordable, by_era, check_grid_model
+from policycast.studies.adaptive.sampling import Sampler, Sampling
+from policycast.studies.uncertainty.batches import Progress
+from policycast_solvers.arrays import Floats, Ints, as_count
+from policycast_solvers.controller import Controller
+from policycast_solvers.model import Model
+
+
+def open_loop_feedback(
+    model: Model,
+    *,
+    divisions: int = 15,
+    draws: int = 32,
+    solves: int = 4,
+    sampling: Sampling = "sobol",
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Controller:
+    """The plan of someone who runs `sampled_recursion` anew at each step, on what is known by then.
+
+    The draws are weighted by Bayes' rule. That adds the asset's own transitions and readings to the counts,
+    averaged over the states that were not seen. `score_plan` tells what the plan costs.
+
+    Parameters
+    ----------
+    divisions, draws, sampling, seed
+        As in `sampled_recursion`.
+    solves
+        The most solves for one step. Histories that have learnt nearly the same share one.
+    progress
+        Called with the number of steps planned and the number in all.
+    """
+    laws_of(model)
+    check_grid_model(model, divisions)
+    sampler, solves = Sampler.of(model, draws, sampling, seed), as_count(solves, "the number of solves", 1)
+    check_tables(model, sampler.draws)
+    grid = Grid(len(model.states), divisions)
+    tables = by_era(model, lambda step: Tables.of(sampler.models(0, 0, step=step)))
+    features = draw_features(tables)
+
+    def solved(step: int, weights: Floats) -> Backup:
+        options = cache(lambda own: affordable(Options(model, own, weights), grid))
+        return backward([options(own) for own in tables[step:]], grid)[0]
+
+    def rule(step: int, masses: Floats, chances: Floats) -> tuple[list[Backup], Ints]:
+        weights = masses.sum(axis=2)
+        groups = clusters(weights @ features, chances, solves)
+        backups = [solved(step, shared) for shared in cluster_means(weights, chances, groups)]
+        if progress is not None:
+            progress(step + 1, len(tables))
+        return backups, groups
+
+    return follow(model, tables, rule, "open-loop feedback")

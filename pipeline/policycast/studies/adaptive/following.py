@@ -1,0 +1,126 @@
+"""From a rule for choosing actions to a plan: follow every history, and then merge equal sub-plans.
+
+A history is held as masses by (draw, state). With the mean matrices as the one draw, that is a belief.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from policycast.studies.adaptive.backups import Backup, Tables
+from policycast.studies.adaptive.clusters import cluster_means, clusters
+from policycast_solvers.arrays import Floats, Ints, Mask
+from policycast_solvers.controller import Controller
+from policycast_solvers.finite.export import possible_observations, step_names
+from policycast_solvers.model import Model
+
+# From a step, its histories and their probabilities, to some backups and which one each history follows.
+Rule: TypeAlias = Callable[[int, Floats, Floats], tuple[Sequence[Backup], Ints]]
+
+MAX_HISTORIES = 4000  # kept apart at one moment
+_MAX_ENTRIES = 10_000_000
+_FEATURES = 8
+_LEAST_CHANCE = 1e-15  # so that a history that cannot occur still counts when it is merged
+
+
+class _Histories(NamedTuple):
+    masses: Floats  # (history, draw, state)
+    chances: Floats
+    backups: Ints
+
+
+class _Layer(NamedTuple):
+    """A step's histories with as many inspections. Links number the histories that follow, unmerged."""
+
+    actions: Ints
+    links: Ints
+    merged: Ints  # where each history that led here went
+
+
+def follow(model: Model, tables: Sequence[Tables], rule: Rule, method: str) -> Controller:
+    """`tables` are those that update the histories in each step."""
+    draws, size = len(tables[0].costs), len(model.states)
+    most = max(1, min(MAX_HISTORIES, _MAX_ENTRIES // (draws * size * len(model.observations))))
+    features, steps = draw_features(tables), []
+    arriving = _Histories(np.tile(model.start / draws, (1, draws, 1)), np.ones(1), np.zeros(1, np.int64))
+    for step, now in enumerate(tables):
+        possible, layers, ended = possible_observations(model.at_step(step)), [], []
+        histories, merged = _merged(arriving._replace(backups=0 * arriving.backups), features, most)
+        backups, which = rule(step, histories.masses, histories.chances)
+        histories = histories._replace(backups=which)
+        for left in range(model.max_inspections, -1, -1):
+            actions, beliefs = np.zeros(len(histories.chances), np.int64), histories.masses.sum(axis=1)
+            for number in np.unique(histories.backups):
+                mine = histories.backups == number
+                actions[mine] = backups[number].choices(beliefs[mine].T, left)
+            links, inspected = np.full((len(actions), len(model.observations)), -1), list[_Histories]()
+            layers.append(_Layer(actions, links, merged))
+            for action in np.unique(actions).tolist():
+                if model.inspections[action] or step + 1 < len(tables):
+                    pool, mine = inspected if model.inspections[action] else ended, actions == action
+                    first, seen = sum(len(part.chances) for part in pool), possible[action]
+                    pool.append(_after(_Histories(*(part[mine] for part in histories)), now, action, seen))
+                    numbers = first + np.arange(len(pool[-1].chances))
+                    links[np.ix_(mine, seen)] = numbers.reshape(-1, seen.sum())
+            if not inspected:
+                break
+            histories, merged = _merged(_joined(inspected), features, most)
+        steps.append(layers)
+        arriving = _joined(ended) if ended else arriving
+    return _controller(model, steps, method)
+
+
+def draw_features(tables: Sequence[Tables]) -> Floats:
+    """A few coordinates for each draw, in which distances are nearly those between its matrices."""
+    distinct = list(dict.fromkeys(tables))
+    parts = [part.reshape(len(part), -1) for own in distinct for part in (own.moves, own.sights)]
+    entries = np.hstack([part[:, np.ptp(part, axis=0) > 0] for part in parts])
+    left, sizes, _ = np.linalg.svd(entries - entries.mean(axis=0), full_matrices=False)
+    return (left * sizes)[:, :_FEATURES]
+
+
+def _after(histories: _Histories, tables: Tables, action: int, seen: Mask) -> _Histories:
+    """One for each history and observation. An impossible one restarts from the observation's likelihood."""
+    predicted = (histories.masses.transpose(1, 0, 2) @ tables.moves[:, action]).transpose(1, 0, 2)
+    likelihoods = tables.sights[:, action].transpose(2, 0, 1)[seen]
+    masses = predicted[:, None] * likelihoods
+    totals = masses.sum(axis=(2, 3))
+    restarts = np.where(likelihoods.any(axis=(1, 2), keepdims=True), likelihoods, 1.0)
+    rows, columns = np.nonzero(totals == 0)
+    masses[rows, columns] = restarts[columns]
+    masses /= masses.sum(axis=(2, 3), keepdims=True)
+    chances = np.maximum(histories.chances[:, None] * totals, _LEAST_CHANCE).ravel()
+    return _Histories(masses.reshape(-1, *masses.shape[2:]), chances, histories.backups.repeat(seen.sum()))
+
+
+def _joined(parts: list[_Histories]) -> _Histories:
+    return _Histories(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _merged(histories: _Histories, features: Floats, most: int) -> tuple[_Histories, Ints]:
+    masses, chances, backups = histories
+    if len(chances) <= most:
+        return histories, np.arange(len(chances))
+    places = np.hstack([masses.sum(axis=1), masses.sum(axis=2) @ features])
+    groups = clusters(places, chances, most, backups)
+    means = cluster_means(masses.reshape(len(masses), -1), chances, groups).reshape(-1, *masses.shape[1:])
+    firsts = np.unique(groups, return_index=True)[1]
+    return _Histories(means, np.bincount(groups, chances).astype(np.float64), backups[firsts]), groups
+
+
+def _controller(model: Model, steps: list[list[_Layer]], method: str) -> Controller:
+    known: dict[tuple[int, ...], int] = {}  # (step, action, *links) -> node, counted from the end
+    later = np.full(1, -1)  # the last entry serves the missing links
+    for step, layers in reversed(list(enumerate(steps))):
+        deeper = np.full(1, -1)
+        for actions, links, merged in reversed(layers):
+            inspects, rows = model.inspections[actions], np.column_stack([actions, links])
+            rows[inspects, 1:], rows[~inspects, 1:] = deeper[links[inspects]], later[links[~inspects]]
+            nodes = np.array([known.setdefault((step, *row), len(known)) for row in rows.tolist()])
+            deeper = np.append(nodes[merged], -1)
+        later = deeper
+    table, last = np.array(list(known))[::-1], len(known) - 1
+    successors = np.where(table[:, 2:] < 0, -1, last - table[:, 2:])
+    start = last - int(later[0])
+    return Controller(table[:, 1], successors, start=start, nodes=step_names(table[:, 0]), method=method)

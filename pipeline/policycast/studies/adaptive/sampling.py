@@ -1,0 +1,108 @@
+"""Sets of drawn matrices to plan with. None shares a stream with the draws that score a plan."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from policycast.modelling.uncertain import Dirichlet, MatrixDraws, Uncertain, laws_of, with_matrices
+from policycast.modelling.uncertain.dirichlet import LEAST_CHANCE
+from policycast_solvers.arrays import Floats, Sparse, as_count, as_sparse, with_values
+from policycast_solvers.errors import InputError, TooLargeError
+from policycast_solvers.model import Model
+
+Sampling: TypeAlias = Literal["random", "sobol", "all"]
+Matrices: TypeAlias = dict[str, Sparse]
+
+_PLANNING = 0x706C616E
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """Independent sets of `draws` draws, each named by a few numbers."""
+
+    model: Model
+    draws: int
+    sampling: Sampling
+    seed: int
+
+    @classmethod
+    def of(cls, model: Model, draws: int, sampling: Sampling, seed: int) -> "Sampler":
+        """A certain model has one draw: itself."""
+        if sampling not in get_args(Sampling):
+            raise InputError(f"the sampling must be 'random', 'sobol' or 'all', not {sampling!r}")
+        draws, seed = as_count(draws, "the number of draws", 1), as_count(seed, "the seed")
+        if model.uncertain is None or not laws_of(model).rows:
+            return cls(model, 1, "all", seed)
+        if sampling == "all" and not (draws := listed_draws(model)):
+            raise InputError(
+                "sampling 'all' needs every uncertain matrix to be a list of draws (MatrixDraws), "
+                "all of one length and drawn in step"
+            )
+        return cls(model, draws, sampling, seed)
+
+    def models(self, *name: int, step: int | None = None) -> list[Model]:
+        """The certain models of one set; with `step`, only their tables that hold then."""
+        if self.model.uncertain is None:
+            return [self.model if step is None else self.model.at_step(step)]
+        laws = laws_of(self.model)
+        seed = int(np.random.SeedSequence((self.seed, _PLANNING, *name)).generate_state(1, np.uint64)[0])
+        drawn = [laws.draw(number, seed) for number in range(self.draws)]
+        if self.sampling == "sobol":
+            _spread_evenly(laws, drawn, seed)
+        if step is None:
+            return [with_matrices(self.model, matrices) for matrices in drawn]
+        first = era_of(self.model, step)
+        held = [matrix.name for matrix in laws.matrices if first in matrix.steps]
+        return [with_matrices(self.model, {n: matrices[n] for n in held}).at_step(step) for matrices in drawn]
+
+
+def era_of(model: Model, step: int) -> int:
+    """The step from which the tables of this one hold."""
+    return max((first for first, _ in model.changes if first <= step), default=0)
+
+
+def listed_draws(model: Model) -> int:
+    """How many draws list every model that there can be, once each; 0 if no number does."""
+    laws = laws_of(model)
+    varying = [matrix.law for matrix in laws.matrices if matrix.law.varies.any()]
+    lengths = {len(law) if isinstance(law, MatrixDraws) else 0 for law in varying} or {1}
+    return 0 if len(lengths) > 1 or (laws.independent and len(varying) > 1) else lengths.pop()
+
+
+def _spread_evenly(laws: Uncertain, drawn: list[Matrices], seed: int) -> None:
+    """Replace the Dirichlet rows by scrambled Sobol points, through the gamma quantile function."""
+    from scipy.stats import qmc
+
+    by_name = {matrix.name: matrix.law for matrix in laws.matrices if isinstance(matrix.law, Dirichlet)}
+    rows = [row for row in laws.rows if row.matrices[0] in by_name]
+    weights = [by_name[row.matrices[0]].weights[[row.state]].data for row in rows]
+    if not (width := sum(map(len, weights))):
+        return
+    if width > qmc.Sobol.MAXDIM:
+        raise TooLargeError(
+            f"the Dirichlet rows have {width:,} entries, and Sobol points at most {qmc.Sobol.MAXDIM:,}; "
+            "take random draws (--sampling random)"
+        )
+    engine = qmc.Sobol(width, bits=52, seed=np.random.default_rng(seed))
+    levels = engine.random_base2((len(drawn) - 1).bit_length())[: len(drawn)]
+    values = {name: np.tile(law.mean.data, (len(drawn), 1)) for name, law in by_name.items()}
+    columns = np.split(levels, np.cumsum([len(own) for own in weights])[:-1], axis=1)
+    for row, own, level in zip(rows, weights, columns, strict=True):
+        shares = _dirichlet_quantiles(own, level)
+        for name in row.matrices:
+            values[name][:, slice(*by_name[name].mean.indptr[row.state : row.state + 2])] = shares
+    for number, matrices in enumerate(drawn):
+        matrices |= {n: as_sparse(with_values(law.mean, values[n][number]), n) for n, law in by_name.items()}
+
+
+def _dirichlet_quantiles(weights: Floats, levels: Floats) -> Floats:
+    from scipy import special
+
+    levels = np.maximum(levels, 2.0**-53)
+    gammas = special.gammaincinv(weights, levels)
+    # Where a small weight's quantile underflows, the first term of its series gives the logarithm.
+    series = (np.log(levels) + special.gammaln(weights + 1)) / np.maximum(weights, 1e-300)
+    logs = np.where(gammas > 1e-200, np.log(np.maximum(gammas, 1e-200)), series)
+    shares: Floats = np.maximum(special.softmax(logs, axis=1), LEAST_CHANCE)
+    return shares
