@@ -31,7 +31,7 @@ def test_the_tutorial_leads_from_a_spreadsheet_to_a_report(tmp_path, monkeypatch
     for line in "".join(re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)).splitlines():
         program, *words = shlex.split(line)
         assert (program, main(words)) == ("policycast", 0), line
-        assert all("graph.pg" in said for said in re.findall("warning.*", capsys.readouterr().err)), line
+        assert "warning" not in capsys.readouterr().err, line
         if words[0] == "init":
             edit_as_told()
 

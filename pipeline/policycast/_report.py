@@ -8,6 +8,7 @@ from policycast.cli.options import CERTIFY_TIME, Asking, Sampling, Solving
 from policycast.cli.pipeline import Pipeline, solver_options
 from policycast.cli.run_work import Study, noting_warnings
 from policycast.cli.steps import checked_question
+from policycast.cli.uncertainty import Doubting
 from policycast.cli.voi import Informing
 from policycast.formats.files import FilePath, as_path
 from policycast.formats.models import ModelFile
@@ -35,6 +36,8 @@ def write_report(
     certify_time: float = CERTIFY_TIME,
     without: str | None = None,
     voi_time: float = Informing.voi_time,
+    strength: float | None = None,
+    draws: int | None = None,
 ) -> Path:
     """Solve, forecast and validate, and fill a folder as `policycast run` does. Returns the path of the page.
 
@@ -51,6 +54,9 @@ def write_report(
         As in `compare`.
     without, voi_time
         The actions for `value_of_information`, joined by commas, and its seconds; 0 leaves it out.
+    strength, draws
+        As in `uncertainty`, which is included if the matrices are uncertain or a strength is given.
+        By default there are up to 400 draws, and 0 leaves it out.
     """
     check_model(model)
     if as_path(folder).suffix.lower() in (".html", ".htm"):
@@ -63,7 +69,8 @@ def write_report(
     question = checked_question(Asking(target, within, before), model.labels, model.default_target)
     pipeline = _InMemory(model, policy, Solving(gap=gap, time_limit=time_limit))
     informing = Informing(None if without is None else [without], voi_time)
-    study = Study(pipeline, question, sampling, informing, certify_time, str(as_path(folder)), report=True)
+    stages = sampling, informing, Doubting(strength, draws), certify_time
+    study = Study(pipeline, question, *stages, str(as_path(folder)), report=True)
     with noting_warnings() as warned:
         results = study.carry_out(None, warned)
     study.write(results)

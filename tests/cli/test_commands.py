@@ -93,7 +93,9 @@ def test_run_writes_what_it_prints(shell):
     assert printed["analyze"]["passage"]["mean"] == approx(271.3, rel=0.02)
     assert printed["compare"]["methods"]["grid"]["mean"] == approx(271.3, rel=0.02)
     model = pc.examples.component()
-    assert len(pc.read_controller("out/graph.pg", model)) == printed["graph"]["nodes"]
+    for file in ("out/graph.toml", "out/graph.pg"):
+        chain = pc.joint_chain(model, pc.read_controller(file, model))
+        assert pc.first_passage(chain, "failed").mean == approx(printed["analyze"]["passage"]["mean"])
     assert len(pc.read_policy("out/solution.policy", model)) == printed["solve"]["vectors"]
 
 

@@ -92,6 +92,21 @@ def test_a_sweep_and_monte_carlo_give_the_local_numbers(cluster):
     assert there.reduced
 
 
+def test_drawn_matrices_give_the_local_numbers(cluster):
+    model = pc.with_uncertainty(pc.read_model("example:deck").with_horizon(2), strength=7)
+    asked, places = (model, pc.solve(model).controller), ({"jobs": 1}, {"scheduler": cluster.address})
+    here, there = (pc.uncertainty(*asked, draws=20, curve=2, **place) for place in places)
+    assert here.figures.keys() == there.figures.keys()
+    assert all(np.array_equal(there[name].samples, here[name].samples) for name in here.figures)
+    assert there.drivers("value.mean") == here.drivers("value.mean")
+    here, there = (
+        pc.uncertainty(*asked, draws=4, measure=lambda chain: chain.matrix.max(), **p) for p in places
+    )
+    assert np.array_equal(there["result"].samples, here["result"].samples)
+    here, there = (pc.value_of_knowing(*asked, draws=4, **place) for place in places)
+    assert (there.gain, there.optimum) == (here.gain, here.optimum)
+
+
 def test_other_code_on_the_workers_is_refused(cluster, monkeypatch):
     monkeypatch.setattr(cluster_module, "RELEASE", "policycast 99")
     with pytest.raises(pc.InputError, match=r"the worker at tcp://.* but this is policycast 99"):

@@ -25,6 +25,7 @@ MODELS = {
     "awkward": awkward_model,
     "deck": lambda: pc.read_model("example:deck"),
 }
+DRAWN = {name: {"strength": 20, "draws": 40} for name in ("awkward", "deck")}
 
 FIGURES = "[...document.querySelectorAll('data')].map(node => [node.dataset.key, node.innerText])"
 # What sticks out of its own box or of the window, and lettering that sticks out of its picture.
@@ -52,7 +53,7 @@ def browser():
 @pytest.mark.parametrize("name", MODELS)
 def test_the_page_shows_its_results_offline_at_every_width(browser, tmp_path, name):
     model = MODELS[name]()
-    file = write_report(model, tmp_path, runs=2000, voi_time=1)
+    file = write_report(model, tmp_path, runs=2000, voi_time=1, **DRAWN.get(name, {}))
     page, requests, complaints = browser.new_page(), [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: complaints.append(message.text))

@@ -7,6 +7,7 @@ import typer
 from policycast.cli.adapt import adapt
 from policycast.cli.compress import compress
 from policycast.cli.draw import draw
+from policycast.cli.fit import fit
 from policycast.cli.limit import limit
 from policycast.cli.options import (
     CERTIFY_TIME,
@@ -251,3 +252,4 @@ app.command()(voi)
 app.command()(adapt)
 app.command()(uncertainty)
 app.command()(draw)
+app.command()(fit)

@@ -16,6 +16,7 @@ from policycast.cli.options import (
     grouped,
     output,
 )
+from policycast.cli.uncertainty import Doubting
 from policycast.cli.voi import Informing
 
 
@@ -27,6 +28,7 @@ def run(
     solving: Solving,
     sampling: Sampling,
     informing: Informing,
+    doubting: Doubting,
     certify_time: CertifyTime = CERTIFY_TIME,
     folder: Annotated[
         str, output("DIR", "The folder for the report, results.json, policy and graph.")
@@ -40,5 +42,15 @@ def run(
     from policycast.cli import run_work
 
     run_work.run(
-        source, asking, given, solving, sampling, informing, certify_time, folder, not no_report, json
+        source,
+        asking,
+        given,
+        solving,
+        sampling,
+        informing,
+        doubting,
+        certify_time,
+        folder,
+        not no_report,
+        json,
     )

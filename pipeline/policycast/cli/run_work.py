@@ -10,6 +10,7 @@ from itertools import chain as joined
 from pathlib import Path
 
 from policycast import formats
+from policycast.chains.joint import best_start, first_nodes
 from policycast.cli import run_inputs, tables
 from policycast.cli.analyses import Analyses, asked
 from policycast.cli.checks import comparison_document, comparison_tables
@@ -21,18 +22,24 @@ from policycast.cli.run_chart import charts
 from policycast.cli.share_tables import share_tables
 from policycast.cli.steps import prepared
 from policycast.cli.terminal import announcing_compilation, working
+from policycast.cli.uncertainty import Doubting
+from policycast.cli.uncertainty_tables import uncertainty_tables
+from policycast.cli.uncertainty_work import UncertaintyStage
 from policycast.cli.voi import Informing
 from policycast.cli.voi_work import RunStage, voi_tables
 from policycast.formats.files import as_path
 from policycast.report.assessment import assess
 from policycast.studies.comparison import certifying_effort
 from policycast.studies.summary import Question
-from policycast_solvers.errors import PolicycastWarning
+from policycast_solvers.controller import Controller
+from policycast_solvers.errors import PolicycastError, PolicycastWarning
+from policycast_solvers.model import Model
 
 _WITHIN = 20
 _SHORTEST_CURVE, _LONGEST_CURVE = 100, 1000
 _QUANTILES = "0.05,0.5,0.95"
-_PAGE, _SHEETS = "report.html", "report-*.csv"
+_PAGE, _SHEETS, _PG = "report.html", "report-*.csv", "graph.pg"
+_MOST_PAIRS = 50_000  # of state and node; finding the best start solves for them all
 
 
 @announcing_compilation()
@@ -43,6 +50,7 @@ def run(
     solving: Solving,
     sampling: Sampling,
     informing: Informing,
+    doubting: Doubting,
     certify_time: float,
     folder: str,
     report: bool,
@@ -50,10 +58,10 @@ def run(
 ) -> None:
     with noting_warnings() as warned:
         pipeline, question = prepared(source, given, solving, asking, None, sampling)
-        study = Study(pipeline, question, sampling, informing, certify_time, folder, report)
+        study = Study(pipeline, question, sampling, informing, doubting, certify_time, folder, report)
         inputs = run_inputs.files(pipeline, given)
         document = study.carry_out(source.model, warned)
-    groups = source, asking, given, solving, sampling, informing
+    groups = source, asking, given, solving, sampling, informing, doubting
     commands = run_inputs.commands(groups, certify_time, folder, document)
     document["inputs"] |= {"files": inputs, **commands}
     study.write(document)
@@ -63,6 +71,7 @@ def run(
         share_tables(document["analyze"]),
         comparison_tables(document["compare"]),
         voi_tables(document.get("voi")),
+        uncertainty_tables(document.get("uncertainty"), brief=True),
         tables.wrote(study.files.values()),
     )
     emit(document, blocks, as_json)
@@ -77,6 +86,7 @@ class Study:
         question: Question,
         sampling: Sampling,
         informing: Informing,
+        doubting: Doubting,
         certify_time: float,
         folder: str,
         report: bool,
@@ -87,13 +97,16 @@ class Study:
         self._effort, self._folder = certifying_effort(certify_time, "--certify-time"), as_path(folder)
         self._whole_chart: Document = {}
         self._voi = RunStage(pipeline.model, informing)
+        self._ranges = UncertaintyStage(pipeline.model, doubting, sampling)
         names = {"report": _PAGE} if report else {}
         names["results"] = "results.json"
         model = pipeline.model
         if pipeline.solves and not model.needs_plan:
             names["policy"] = "solution.policy"
         if pipeline.given_graph is None:
-            names["graph"] = "graph.toml" if model.fully_observed or model.needs_plan else "graph.pg"
+            names["graph"] = "graph.toml"
+            if not (model.fully_observed or model.needs_plan):
+                names["pg"] = _PG
         self.files = {kind: str(self._folder / name) for kind, name in names.items()}
         for file in joined(self.files.values(), map(str, self._folder.glob(_SHEETS)) if report else ()):
             check_output(file, pipeline.inputs)
@@ -103,10 +116,12 @@ class Study:
         if "policy" in self.files:
             formats.write_policy(pipeline.policy, self.files["policy"], model)
         chain, summary = pipeline.evaluate(), pipeline.summary(question)
-        earlier = len(warned)
         if "graph" in self.files:
             pipeline.write_graph(self.files["graph"])
-        of_files = warned[earlier:]  # they concern whoever reuses the file, and not the forecast
+        if "pg" in self.files and _fits_pg(model, pipeline.controller):
+            formats.write_controller(pipeline.controller, self.files["pg"], model)
+        else:
+            self.files.pop("pg", None)
         extras = Extras()
         if question.within is not None:
             last = min(max(question.within, _SHORTEST_CURVE), _LONGEST_CURVE)
@@ -121,12 +136,12 @@ class Study:
             "info": describe(pipeline.loaded, None if question.target is None else str(question.target)),
         }
         document |= pipeline.stages | {"analyze": analysis, "compare": comparison} | self._voi.document()
+        document |= self._ranges.document(chain, question, extras.curve)
         self._whole_chart, excerpt = charts(chain)
         inputs: Document = {"files": [], "command": None, "replay": None, "seed": self._sampling.seed}
         inputs["tables"] = run_inputs.tables(model)
         document |= {"assessment": assess(document), "chart": excerpt, "inputs": inputs}
-        others = [message for message in warned if message not in of_files]
-        return document | {"warnings": others, "file_warnings": of_files}
+        return document | {"warnings": list(warned)}
 
     def write(self, document: Document) -> None:
         """The results come first, so that nothing which befalls the page can cost them."""
@@ -137,6 +152,8 @@ class Study:
             self._save(document)
         fresh = {document["files"].get("report"), *document["files"].get("tables", ())}
         found = joined(self._folder.glob(_PAGE), sorted(self._folder.glob(_SHEETS)))
+        if "graph" in self.files and "pg" not in self.files:
+            found = joined(self._folder.glob(_PG), found)
         if stale := [file.name for file in found if file.name not in fresh]:
             message = (
                 f"left in {self._folder} by an earlier run, and not part of these results: {', '.join(stale)}"
@@ -163,6 +180,16 @@ class Study:
             solution,
         )
         return write_page(found, Path(self.files["report"]))
+
+
+def _fits_pg(model: Model, graph: Controller) -> bool:
+    """Whether a .pg file, which starts in its best node, is known to act just as this graph does."""
+    if not graph.is_deterministic or len(graph) * len(model.states) > _MOST_PAIRS:
+        return False
+    try:
+        return first_nodes(model, graph).indices.tolist() == [best_start(model, graph)]
+    except PolicycastError:
+        return False
 
 
 @contextmanager

@@ -21,6 +21,7 @@ from policycast.report.plots.graphs import (
 from policycast.report.plots.information import information_curves, information_value
 from policycast.report.plots.methods import method_comparison
 from policycast.report.plots.passage_times import passage_cdf, passage_hazard, passage_pmf
+from policycast.report.plots.ranges import uncertainty_band, uncertainty_drivers, uncertainty_histogram
 from policycast.report.plots.regions import policy_map, region_map
 from policycast.report.plots.shares import long_run_actions, long_run_states
 from policycast.report.plots.sweep_lines import sweep_curves
@@ -56,6 +57,9 @@ __all__ = [
     "states_by_step",
     "sweep_curves",
     "transition_graph",
+    "uncertainty_band",
+    "uncertainty_drivers",
+    "uncertainty_histogram",
     "value_gap_map",
     "visited_beliefs",
 ]

@@ -1,4 +1,4 @@
-"""Which rows of the matrices a forecast's spread comes from, by regression on ranks."""
+"""Which rows of the matrices a forecast's spread comes from, by stepwise regression on ranks."""
 
 import math
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from policycast_solvers.arrays import Floats, Mask
 from policycast_solvers.errors import UndefinedError
 
 _FEWEST_DRAWS = 20
+_MOST_ROWS = 30
 _DRAWS_PER_TERM = 10
 _FALSE_ALARM = 0.01  # the chance that any row without an effect is listed
 _ROUNDING = 1e-9
@@ -19,7 +20,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Driver:
-    """One row, and the share of the variance of the forecast's ranks that it explains on its own.
+    """One row, and the share of the variance of the forecast's ranks that it explains.
 
     `matrix` is in words, such as "effect of repair". `state` names the row.
     """
@@ -34,8 +35,8 @@ class Driver:
 class Drivers:
     """The rows whose effect stands out from the noise of the draws, the largest first.
 
-    `explained` is the adjusted R-squared of all of them together. The rest is due to interactions, and to
-    rows too slight to tell. Shares add up to it only if the rows are independent, as Dirichlet rows are.
+    Their shares add up to `explained`, the adjusted R-squared. The rest is due to interactions, and to rows
+    too slight to tell. Where rows vary together, as Dirichlet rows never do, the strongest takes the credit.
     """
 
     rows: tuple[Driver, ...]
@@ -49,6 +50,10 @@ class DrawnRow:
     entries: Floats  # by (draw, possible outcome)
 
     @cached_property
+    def basis(self) -> Floats:
+        return _basis(self.terms)
+
+    @property
     def terms(self) -> Floats:
         """The ranks of an entry capture its effect where it spans many orders of magnitude."""
         most = max(1, len(self.entries) // (2 * _DRAWS_PER_TERM))
@@ -63,35 +68,49 @@ def find_drivers(rows: Sequence[DrawnRow], samples: Floats, defined: Mask) -> Dr
         raise UndefinedError(f"it takes at least {_FEWEST_DRAWS} draws to tell which rows matter")
     if np.allclose(samples, samples[0], rtol=_ROUNDING, atol=0):
         return Drivers((), 0.0)
-    ranks, found, terms = _ranks(samples), [], []
-    for row in rows:
-        share, chance = _regression(row.terms[defined], ranks)
-        if chance < _FALSE_ALARM / len(rows):
-            error = 2 * math.sqrt(share / count) * (1 - share)
-            found.append(Driver(row.matrix, row.state, share, error))
-            terms.append(row.terms[defined])
-    if found and sum(part.shape[1] for part in terms) < count / 2:
-        explained = _regression(np.column_stack(terms), ranks)[0]
-    else:
-        explained = min(1.0, math.fsum(driver.share for driver in found))
-    return Drivers(tuple(sorted(found, key=lambda driver: -driver.share)), explained)
+    ranks = _ranks(samples)
+    left = (ranks - ranks.mean()) / np.linalg.norm(ranks - ranks.mean())
+    waiting = {row: row.basis if defined.all() else _basis(row.terms[defined]) for row in rows}
+    found: list[Driver] = []
+    taken, unexplained = np.zeros((count, 0)), 1.0
+    for _ in range(min(len(rows), _MOST_ROWS)):
+        row = max(waiting, key=lambda one: _fit(waiting[one], left, count - 1 - taken.shape[1]))
+        basis = waiting.pop(row)
+        fresh = _basis(basis - taken @ (taken.T @ basis), scaled=False)
+        used, spare = fresh.shape[1], count - 1 - taken.shape[1] - fresh.shape[1]
+        after = left - fresh @ (left @ fresh)
+        rest = max(float(after @ after), _ROUNDING**2)
+        if not used or spare < count / 2 or left @ left < _ROUNDING:
+            break
+        if not fdtrc(used, spare, (left @ left - rest) / rest * spare / used) < _FALSE_ALARM / len(rows):
+            break
+        adjusted = rest * (count - 1) / spare
+        share = unexplained - adjusted
+        error = (
+            2
+            * math.sqrt(share / count)
+            * (1 - share if not found else min(1 - share, math.sqrt(unexplained)))
+        )
+        found.append(Driver(row.matrix, row.state, share, error))
+        taken, left, unexplained = np.column_stack([taken, fresh]), after, adjusted
+    return Drivers(tuple(sorted(found, key=lambda driver: -driver.share)), 1 - unexplained)
 
 
-def _regression(terms: Floats, ranks: Floats) -> tuple[float, float]:
-    """The adjusted R-squared, and the chance of so good a fit from terms that have no effect."""
-    centred, outcome = terms - terms.mean(axis=0), ranks - ranks.mean()
-    sizes = np.linalg.norm(centred, axis=0)
-    varies = sizes > _ROUNDING * np.linalg.norm(terms, axis=0)
-    if not varies.any():
-        return 0.0, 1.0
-    basis, weights, _ = np.linalg.svd(centred[:, varies] / sizes[varies], full_matrices=False)
-    basis = basis[:, weights > 1e-7 * weights[0]]
-    used, spare = basis.shape[1], len(ranks) - basis.shape[1] - 1
-    if spare < 1:
-        return 0.0, 1.0
-    left = max(1 - float(np.square(outcome @ basis).sum() / (outcome @ outcome)), 1e-16)
-    chance = float(fdtrc(used, spare, (1 - left) / left * spare / used))
-    return max(0.0, 1 - left * (len(ranks) - 1) / spare), chance
+def _fit(basis: Floats, left: Floats, freedom: int) -> float:
+    """What a row explains of the variance that is left, beyond what any row of its width would by chance."""
+    return float(np.square(left @ basis).sum() - basis.shape[1] / freedom * (left @ left))
+
+
+def _basis(terms: Floats, scaled: bool = True) -> Floats:
+    """Orthonormal columns that span the terms about their means."""
+    centred = terms - terms.mean(axis=0)
+    if scaled:
+        sizes = np.linalg.norm(centred, axis=0)
+        varies = sizes > _ROUNDING * np.linalg.norm(terms, axis=0)
+        centred = centred[:, varies] / sizes[varies]
+    basis, weights, _ = np.linalg.svd(centred, full_matrices=False)
+    kept: Floats = basis[:, weights > 1e-7]
+    return kept
 
 
 def _ranks(values: Floats) -> Floats:

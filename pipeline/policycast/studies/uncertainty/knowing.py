@@ -110,7 +110,9 @@ def value_of_knowing(
     return KnowledgeValue(
         *_mean_between(*gains),
         *_mean_between(lower, upper),
-        *(frozen(np.array(column)) for column in (values, lower, upper)),
+        frozen(values.copy()),
+        frozen(lower),
+        frozen(upper),
         int(cut.sum()),
         time.perf_counter() - began,
     )

@@ -17,7 +17,7 @@ from policycast.studies.uncertainty.figures import Custom, Found, Path, Standard
 from policycast.studies.uncertainty.fixing import fixed_controller
 from policycast.studies.uncertainty.results import Uncertainty
 from policycast.studies.uncertainty.spread import Spread
-from policycast_solvers.arrays import Floats, as_count, frozen
+from policycast_solvers.arrays import Floats, Mask, as_count, frozen
 from policycast_solvers.controller import Controller
 from policycast_solvers.errors import InputError, TooLargeError
 from policycast_solvers.labels import Target, suggest
@@ -108,9 +108,9 @@ def uncertainty(
         if not len(samples):
             missing[".".join(path)] = reason
             continue
-        known = (_comparable(found, path, samples[0]) for found in (at_mean, without_prior))
+        centre, plain = (_comparable(found, path, samples[0]) for found in (at_mean, without_prior))
         is_bounded = bool(at_mean.layout) and measuring.is_bounded(path, at_mean.layout)
-        spreads[path] = Spread(frozen(samples), frozen(defined), reason, *known, is_bounded)  # type: ignore[call-arg]
+        spreads[path] = Spread(frozen(samples), frozen(defined), reason, centre, plain, is_bounded)
     if not spreads:
         raise InputError(f"no draw gave a figure: {batches[0].gaps[0].reason(())}")
     named = {".".join(path) for path in spreads}
@@ -126,7 +126,7 @@ def uncertainty(
 class _Batch:
     """Each figure by the number of its draw. `gaps` keeps each draw's reasons for the others."""
 
-    columns: dict[Path, dict[int, Floats]] = field(default_factory=dict)
+    columns: dict[Path, dict[int, Floats | float]] = field(default_factory=dict)
     gaps: dict[int, Found] = field(default_factory=dict)
     entries: list[Floats] = field(default_factory=list)
 
@@ -146,7 +146,7 @@ def _evaluated(
     return batch
 
 
-def _joined(batches: list[_Batch], path: Path, count: int) -> tuple[Floats, Any, str]:
+def _joined(batches: list[_Batch], path: Path, count: int) -> tuple[Floats, Mask, str]:
     """A figure's samples, which draws they are of, and why the first of the others has none."""
     column = {number: figure for batch in batches for number, figure in batch.columns.get(path, {}).items()}
     try:

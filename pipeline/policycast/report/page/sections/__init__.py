@@ -6,6 +6,7 @@ from policycast.report.page.sections.forecasts import forecasts
 from policycast.report.page.sections.information import information
 from policycast.report.page.sections.inputs import inputs
 from policycast.report.page.sections.policy import policy
+from policycast.report.page.sections.ranges import ranges
 from policycast.report.page.sections.repeating import repeating
 from policycast.report.page.sections.validation import validation
 
@@ -14,6 +15,7 @@ SECTIONS = (
     Section("answer", "The answer", answer),
     Section("policy", "The policy", policy),
     Section("forecasts", "Forecasts", forecasts),
+    Section("uncertainty", "Uncertain probabilities", ranges),
     Section("information", "What inspecting is worth", information),
     Section("validation", "Validation", validation),
     Section("inputs", "Inputs", inputs),

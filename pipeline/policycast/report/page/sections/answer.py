@@ -22,6 +22,7 @@ from policycast.report.page.blocks import (
 from policycast.report.page.findings import Findings
 from policycast.report.page.numbers import percent
 from policycast.report.page.sections.confidence import checks
+from policycast.report.page.sections.ranges import caveat, in_brief
 
 _MOST_WARNINGS = 20
 _MOST_RESULTS = 12
@@ -34,7 +35,8 @@ def answer(found: Findings) -> Blocks:
     yield Heading("How sure is this?")
     yield Checks(checks(found))
     yield Paragraph(
-        f"Every figure takes the model's probabilities and {found.model.values}s as right, and is in its "
+        caveat(found)
+        or f"Every figure takes the model's probabilities and {found.model.values}s as right, and is in its "
         "units. These checks test the calculation, not the model.",
         "note",
     )
@@ -89,7 +91,8 @@ def _first_results(found: Findings) -> Blocks:
 def _worth(found: Findings) -> str:
     total, values = found.amount("analyze", "value", "mean"), found.model.values
     if total.value is not None and math.isfinite(total.value):
-        return prose("The {} is <b>{}</b>.", wording.lowered(wording.labels(found)["value"]), total)
+        label = wording.lowered(wording.labels(found)["value"])
+        return prose("The {} is <b>{}</b>{}.", label, total, in_brief(found, "value", "mean"))
     rate = found.amount("analyze", "long_run", "per_step")
     if rate.value is None:
         return ""
@@ -102,7 +105,8 @@ def _risk(found: Findings) -> str:
     chance = found.percent("analyze", "passage", name)
     if chance.value is None:
         return ""
-    return prose("The {} is <b>{}</b>.", wording.lowered(labels[name]), chance)
+    likely = in_brief(found, "passage", name)
+    return prose("The {} is <b>{}</b>{}.", wording.lowered(labels[name]), chance, likely)
 
 
 def _first_action(found: Findings) -> Card:

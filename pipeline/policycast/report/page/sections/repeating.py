@@ -24,8 +24,6 @@ def repeating(found: Findings) -> Blocks:
             "This command uses the one that was kept:"
         )
         yield Code(replay)
-    for message in found.get("file_warnings"):
-        yield Paragraph(f"On reusing the files: {message}.", "note")
     yield Paragraph(
         "Every figure in the text and the tables is in results.json at full precision, and the tables are "
         "beside it as CSV files."

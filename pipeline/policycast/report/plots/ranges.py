@@ -1,0 +1,143 @@
+"""Forecasts under uncertain matrices: a curve's band, a figure's draws, and the rows behind its spread."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from policycast.report.plots.lettering import (
+    MAIN,
+    SECOND,
+    check_type,
+    figure_label,
+    legend_below,
+    note,
+    number_axis,
+    percentage,
+    step_word,
+    target_words,
+)
+from policycast.report.style import INK, SMALL_SIZE, axes_or_new, finish, plain
+from policycast.studies.uncertainty import Uncertainty
+from policycast_solvers.arrays import Floats
+from policycast_solvers.errors import InputError
+
+_PALE = "#c2bddb"
+_MOST_DRIVERS = 5
+_BINS = 40
+_FAR = 1.0  # past the 5% and 95% quantiles, in units of their distance
+_CURVES = {
+    "passage.curve.cdf": "Probability of {verb}\n{name} by this {step}",
+    "passage.curve.pmf": "Probability of first {verb}\n{name} in this {step}",
+    "passage.curve.hazard": "Hazard of {verb}\n{name}, per {step}",
+}
+
+
+def uncertainty_band(
+    result: Uncertainty, figure: str = "passage.curve.cdf", *, ax: Axes | None = None
+) -> Axes:
+    """A curve's median over the draws, with the band from 5% to 95% at each step.
+
+    `figure` is one of the curves that `curve=` adds, or any vector that a `measure` returned.
+    """
+    check_type(result, Uncertainty, "uncertainty")
+    if figure in _CURVES and figure not in result.figures and figure not in result.missing:
+        raise InputError("the result holds no curve; give uncertainty a target and curve=STEPS")
+    if result[figure].samples.ndim != 2:
+        raise InputError(f"a band needs a curve, and {figure} is not one")
+    return draw_band(result[figure].as_dict(), figure, result._layout, result.step_name, ax=ax)
+
+
+def draw_band(
+    curve: Mapping[str, Any],
+    figure: str,
+    results: Mapping[str, Any],
+    step_name: str | None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The same from the results as JSON holds them."""
+    ax, steps = axes_or_new(ax), np.arange(len(curve["median"]))
+    where: Any = "post" if figure == "passage.curve.cdf" else "mid"
+    places = np.append(steps, steps[-1] + 0.5)  # or the last step would have no width
+
+    def heights(name: str) -> Floats:
+        return np.append(curve[name], curve[name][-1])
+
+    ax.fill_between(places, heights("q05"), heights("q95"), step=where, color=_PALE, lw=0, label="5% to 95%")
+    ax.step(places, heights("median"), where=where, color=MAIN, label="Median")
+    if curve["at_mean"] is not None:
+        ax.step(places, heights("at_mean"), where=where, color=SECOND, ls="--", lw=1.2, label="Mean matrices")
+    if figure in _CURVES:
+        verb, name = target_words(results["question"]["target"])
+        ax.set_ylabel(_CURVES[figure].format(verb=verb, name=name, step=step_word(step_name)))
+        ax.set_ylim(0, 1.05 * ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1)
+    else:
+        ax.set_ylabel(plain(figure, lines=2))
+    ax.set(xlabel=f"Time ({step_word(step_name, plural=True)})", xlim=(0, places[-1]))
+    number_axis(ax.xaxis, integer=True)
+    number_axis(ax.yaxis)
+    legend_below(ax)
+    return finish(ax)
+
+
+def uncertainty_histogram(result: Uncertainty, figure: str = "value.mean", *, ax: Axes | None = None) -> Axes:
+    """One figure over the draws. Those far out in a tail, or infinite, are counted in the label."""
+    check_type(result, Uncertainty, "uncertainty")
+    spread = result[figure]
+    if spread.samples.ndim > 1:
+        raise InputError(f"a histogram needs a single number, and {figure} is an array")
+    ax, shown = axes_or_new(ax), spread.samples[np.isfinite(spread.samples)]
+    if len(shown):
+        low, high = np.quantile(shown, [0.05, 0.95])
+        shown = shown[(shown >= low - _FAR * (high - low)) & (shown <= high + _FAR * (high - low))]
+        pad = 0.0 if np.ptp(shown) > 1e-9 * abs(shown).max() else 0.05 * abs(shown[0]) or 0.5
+        ax.hist(shown, _BINS, range=(shown.min() - pad, shown.max() + pad), color=_PALE)
+        for level, label in ((0.05, "5% and 95%"), (0.95, None), (0.5, "Median")):
+            if np.isfinite(place := spread.quantile(level)):
+                ax.axvline(place, color=MAIN, ls="-" if level == 0.5 else ":", label=label)
+    else:
+        note(ax, "It is infinite in every draw")
+    hidden = result.draws - len(shown)
+    ax.set_ylabel("Draws" + (f" ({hidden:,} of {result.draws:,} not shown)" if hidden else ""))
+    ax.set_xlabel(_label(result, figure))
+    number_axis(ax.xaxis)
+    number_axis(ax.yaxis, integer=True)
+    legend_below(ax)
+    return finish(ax)
+
+
+def uncertainty_drivers(result: Uncertainty, figure: str = "value.mean", *, ax: Axes | None = None) -> Axes:
+    """A bar for each of the rows that explain most of one figure's spread."""
+    check_type(result, Uncertainty, "uncertainty")
+    return draw_drivers([asdict(row) for row in result.drivers(figure).rows], ax=ax)
+
+
+def draw_drivers(rows: Sequence[Mapping[str, Any]], ax: Axes | None = None) -> Axes:
+    """The same from the results as JSON holds them."""
+    ax, rows = axes_or_new(ax), rows[:_MOST_DRIVERS]
+    places, shares = np.arange(len(rows)), [row["share"] for row in rows]
+    ax.barh(places, shares, 0.6, color=MAIN)
+    for place, share in zip(places, shares, strict=True):
+        look: dict[str, Any] = {"va": "center", "color": INK, "fontsize": SMALL_SIZE}
+        ax.annotate(
+            percentage(round(share, 2) or share), (share, place), (4, 0), textcoords="offset points", **look
+        )
+    ax.set_yticks(
+        places, [f"{plain(row['matrix'], 26, lines=2)}\nfrom “{plain(row['state'], 20)}”" for row in rows]
+    )
+    ax.set(xlim=(0, 1.2 * max(shares, default=1)), ylim=(max(len(rows), 3) - 0.5, -0.5), xticks=[])
+    ax.set_xlabel("Share of the spread")
+    if not rows:
+        note(ax, "No row stands out")
+    return finish(ax)
+
+
+def _label(result: Uncertainty, figure: str) -> str:
+    if not (layout := result._layout):
+        return plain(figure)
+    asked = layout["question"]
+    return figure_label(figure, layout["values"], result.step_name, asked["target"], asked["within"]).replace(
+        "\n", " "
+    )
