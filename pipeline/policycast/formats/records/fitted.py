@@ -1,0 +1,102 @@
+"""Writes the model of a fit, with a word on where its deterioration came from."""
+
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from policycast import formats
+from policycast.formats.described import Description, build, describe
+from policycast.formats.files import FilePath, atomic_write, known_suffix, read_text
+from policycast.formats.models import ModelFile
+from policycast.formats.words import counted
+from policycast.modelling.estimation.results import METHOD_NAMES, Fit
+from policycast.modelling.estimation.schemes import step_words
+from policycast_solvers.errors import InputError, PolicycastWarning
+from policycast_solvers.model import Model
+
+_WIDTH = 106
+
+
+def write_fit(fit: Fit, path: FilePath, *, template: FilePath | None = None) -> None:
+    """Write `fit.model` as `.toml` or `.xlsx`, with comments on the fit and on any stand-ins.
+
+    Parameters
+    ----------
+    template
+        The file of the model that was fitted, whose parameters and arithmetic are then kept.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"expected a Fit, but got {type(fit).__name__}")
+    write_fitted(fit, path, None if template is None else ModelFile(template))
+
+
+def write_fitted(fit: Fit, path: FilePath, template: ModelFile | None) -> None:
+    kind, description = known_suffix(path, (".toml", ".xlsx"), "fitted model"), describe(fit.model)
+    if template is not None and (given := template.description) is not None:
+        if merged := _merged(given, description, fit):
+            description = merged
+        elif given.parameters or given.system:
+            message = f"{path} has all of the model's numbers, but not its parameters or components"
+            warnings.warn(message, PolicycastWarning, stacklevel=3)
+    remarks = ["".join(mark if mark.isprintable() else " " for mark in text) for text in _remarks(fit)]
+    if kind == ".xlsx":
+        from policycast.formats.workbook.styles import SheetPlan
+        from policycast.formats.workbook.writer import write_sheets
+
+        notes = SheetPlan("Notes", [[("title", "Fitted to inspection records")], []])
+        notes.rows += ([("prose", text)] for text in remarks)
+        write_sheets(description, path, [notes])
+        return
+    formats.toml_models.write_toml_description(description, path)
+    body = read_text(path)
+    with atomic_write(path) as stream:
+        stream.writelines(f"# {line}\n" for text in remarks for line in textwrap.wrap(text, _WIDTH))
+        stream.write(body)
+
+
+def _merged(given: Description, learnt: Description, fit: Fit) -> Description | None:
+    """The template with only its deterioration replaced, if that makes the fit's model."""
+    if given.system is not None:
+        return None
+    merged = replace(given, title=learnt.title, uncertain=learnt.uncertain)
+    if given.assembly is not None and learnt.assembly is not None:
+        merged = replace(
+            merged, assembly=given.assembly._replace(deterioration=learnt.assembly.deterioration)
+        )
+    else:
+        kept = (one for one in given.transitions if one.action.text not in fit.learnt_actions)
+        new = (one for one in learnt.transitions if one.action.text in fit.learnt_actions)
+        merged = replace(merged, transitions=(*new, *kept))
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):  # they came with the template
+        if _is_alike(build(merged), fit.model):
+            return merged
+    return None
+
+
+def _is_alike(one: Model, other: Model) -> bool:
+    if (one.states, one.actions, one.observations) != (other.states, other.actions, other.observations):
+        return False
+    differences = (
+        one.stacked_transitions - other.stacked_transitions,
+        one.stacked_emissions - other.stacked_emissions,
+        (one.costs - other.costs) / (1 + abs(other.costs).max()),
+        one.start - other.start,
+    )
+    same_life = (one.discount, one.horizon) == (other.discount, other.horizon)
+    return same_life and all(abs(difference).max() < 1e-12 for difference in differences)
+
+
+def _remarks(fit: Fit) -> Iterator[str]:
+    census = fit.census
+    yield (
+        f"The deterioration in {step_words(fit.step_years)} was learnt from {counted(census.readings, 'rating')} "
+        f"of {counted(census.assets, 'asset')}, by {METHOD_NAMES[fit.method]}."
+    )
+    if fit.draws is not None:
+        yield f"It is the mean of {counted(len(fit.draws), 'draw')}, which `policycast uncertainty` uses."
+    yield from (f"Warning: {warning}." for warning in fit.warnings)
+    if fit.stand_ins:
+        yield "Records say nothing of costs. Replace these STAND-INS before you trust a policy:"
+        yield from (f"- {text}" for text in fit.stand_ins)

@@ -1,0 +1,179 @@
+"""Records from a CSV file, a workbook or columns."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from policycast.formats.cells import Grid, Row, folded, read_grid
+from policycast.formats.files import FilePath, as_path
+from policycast.formats.records.date_columns import DateColumn
+from policycast.formats.records.headers import find_header, is_age
+from policycast.formats.words import quoted
+from policycast.modelling.estimation.records import Fault, Note, Records
+from policycast_solvers.errors import InputError
+
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")  # the last three, to be told what to save
+
+
+def read_records(
+    path: FilePath,
+    *,
+    asset: str | None = None,
+    date: str | None = None,
+    rating: str | None = None,
+    technique: str | None = None,
+    repair: str | None = None,
+    date_format: str | None = None,
+    sheet: str | None = None,
+) -> Records:
+    """Read inspection records, one to a row and in any order, from delimited text or a workbook.
+
+    Parameters
+    ----------
+    asset, date, rating, technique, repair
+        The heading of a column that is not found by itself. "" leaves out a technique or repair column.
+    date_format
+        "dmy", "mdy" or "ymd" where no date settles the order, or a pattern for `strptime`.
+    sheet
+        Needed if several hold records.
+    """
+    named = {"asset": asset, "date": date, "rating": rating, "technique": technique, "repair": repair}
+    records = faulty_records(path, named, date_format, sheet)
+    records.refuse()
+    return records
+
+
+def records_from_columns(
+    *,
+    asset: Iterable[object],
+    date: Iterable[object],
+    rating: Iterable[object],
+    technique: Iterable[object] | None = None,
+    repair: Iterable[object] | None = None,
+    date_format: str | None = None,
+) -> Records:
+    """Records from lists, arrays or the columns of a data frame. Messages count their rows from 0.
+
+    A date is a year, an age in years, a date object or text. None and NaN are empty cells.
+    """
+    given = {"asset": asset, "date": date, "rating": rating, "technique": technique, "repair": repair}
+    for role, column in given.items():
+        if column is not None and (isinstance(column, str) or not isinstance(column, Iterable)):
+            raise InputError(f"the {role} column needs an item for each record, but is {column!r}")
+    columns = {role: list(map(_text, column)) for role, column in given.items() if column is not None}
+    if len(set(map(len, columns.values()))) > 1:
+        lengths = ", ".join(f"{role} {len(column)}" for role, column in columns.items())
+        raise InputError(f"the columns must be equally long, but are: {lengths}")
+    records = _assembled(columns, range(len(columns["asset"])), date_format, ages=True)
+    records.refuse()
+    return records
+
+
+def faulty_records(
+    path: FilePath, named: Mapping[str, str | None], date_format: str | None, sheet: str | None
+) -> Records:
+    """The faults of single rows are not raised but kept, so that `fit` can name them with its own."""
+    headings = {role: name for role, name in named.items() if name is not None}
+    if as_path(path).suffix.lower() in _WORKBOOKS:
+        from policycast.formats.records.sheets import record_sheet
+
+        grid, notes = record_sheet(path, sheet, headings)
+    elif sheet is not None:
+        raise InputError(f"{path} is no workbook, so it has no sheet {sheet!r}")
+    else:
+        grid, notes = read_grid(path), []
+    top, places = find_header(grid, headings)
+    header = grid.rows[top].cells
+    body, asides, faults = _body(grid, top, places)
+    if unused := [quoted(cell) for at, cell in enumerate(header) if cell and at not in places.values()]:
+        notes.append(Note("columns", f"columns that are not used: {', '.join(unused)}"))
+    columns = {
+        role: [str(cells[at]) if at < len(cells) else "" for _, cells in body] for role, at in places.items()
+    }
+    records = _assembled(columns, [row.line for row in body], date_format, is_age(header[places["date"]]))
+    return replace(
+        records,
+        source=grid.source,
+        row_word="line" if grid.delimiter else "row",
+        columns={role: str(header[at]) for role, at in places.items()},
+        notes=(*notes, *asides, *records.notes),
+        faults=(*faults, *records.faults),
+    )
+
+
+def _body(grid: Grid, top: int, places: Mapping[str, int]) -> tuple[list[Row], list[Note], list[Fault]]:
+    header, rows = grid.rows[top].cells, grid.rows[top + 1 :]
+    headings = {at: header[at] for at in places.values()}
+    body, asides, faults = [], [], []
+    for row in rows:
+        line, cells = row
+        is_lone = len(cells) - cells.count("") == 1
+        if is_lone or all(cells[at : at + 1] == [heading] for at, heading in headings.items()):
+            asides.append(line)
+        elif grid.delimiter and any(cells[len(header) :]):
+            faults.append(Fault([line], f"the row has {len(cells)} cells under {len(header)} headings"))
+        elif grid.delimiter and any(_swallows_rows(cell, grid.delimiter) for cell in cells if "\n" in cell):
+            faults.append(Fault([line], "a quote is left open, and takes in the rows after it"))
+        else:
+            body.append(row)
+    titles = tuple(row.line for row in grid.rows[:top])
+    notes = [
+        Note("title", "what stands above the headings is a title", titles),
+        Note(
+            "aside",
+            "rows that hold just one cell, or the headings again, are no records",
+            tuple(asides),
+            True,
+        ),
+    ]
+    return body, [note for note in notes if note.rows], faults
+
+
+def _swallows_rows(cell: str, delimiter: str) -> bool:
+    later = cell.split("\n")[1:]
+    return any(line.count(delimiter) >= 2 and any(map(str.isdigit, line)) for line in later)
+
+
+def _assembled(
+    columns: Mapping[str, Sequence[str]], rows: Sequence[int], date_format: str | None, ages: bool
+) -> Records:
+    dates, assets = DateColumn(columns["date"], rows, date_format, ages), columns["asset"]
+    faults, notes = list(dates.faults), list(dates.notes)
+    if not rows:
+        faults.append(Fault((), "there is no record"))
+    if nameless := [row for row, asset in zip(rows, assets, strict=True) if not asset]:
+        faults.append(Fault(nameless, "the asset is missing"))
+    spellings = defaultdict(list)
+    for asset in dict.fromkeys(assets):
+        spellings[folded(asset).removesuffix(".0").lstrip("0")].append(asset)
+    if twins := [names for key, names in spellings.items() if key and len(names) > 1]:
+        text = f"names that are nearly alike, as {' and '.join(map(quoted, twins[0]))}, are different assets"
+        others = {name for names in twins for name in names[1:]}
+        where = tuple(row for row, asset in zip(rows, assets, strict=True) if asset in others)
+        notes.append(Note("asset_spelling", text, where, doubtful=True))
+    ratings, techniques, repairs = (
+        tuple(columns.get(role, [""] * len(rows))) for role in ("rating", "technique", "repair")
+    )
+    return Records(
+        tuple(assets),
+        dates.years,
+        ratings,
+        techniques,
+        repairs,
+        tuple(rows),
+        notes=(*notes,),
+        faults=(*faults,),
+    )
+
+
+def _text(item: object) -> str:
+    if isinstance(item, float | np.floating):
+        return "" if math.isnan(item) else np.format_float_positional(item, trim="-")
+    if isinstance(item, np.datetime64):
+        item = item.astype("datetime64[s]").item()
+    text = item.isoformat(" ") if isinstance(item, datetime) else str(item).strip()
+    return "" if item is None or text in ("NaT", "<NA>") else text

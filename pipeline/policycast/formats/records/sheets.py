@@ -1,0 +1,53 @@
+"""The sheet of a workbook that holds the records."""
+
+from collections.abc import Mapping
+
+from policycast.formats.cells import Grid
+from policycast.formats.described.faults import Faults
+from policycast.formats.files import FilePath
+from policycast.formats.records.headers import find_header
+from policycast.formats.workbook.book import Book, ErrorValue
+from policycast.formats.workbook.formulas import Calculator
+from policycast.formats.workbook.page import Page
+from policycast.modelling.estimation.records import Note, position_of
+from policycast_solvers.errors import InputError, list_faults
+from policycast_solvers.labels import suggest
+
+
+def record_sheet(path: FilePath, wanted: str | None, named: Mapping[str, str]) -> tuple[Grid, list[Note]]:
+    """The one that is `wanted`, or else the only one with the headings of records."""
+    book, faults = Book(path), Faults()
+    names = book.sheet_names
+    if wanted is not None:
+        if (at := position_of(wanted, names)) is None:
+            raise InputError(f"{path} has no sheet {wanted!r}; {suggest(wanted, names, 'sheet')}")
+        names = [names[at]]
+    pages, problems = {}, []
+    for name in names:
+        page = Page(book.sheet(name), Calculator(book), faults, faults)
+        try:
+            find_header(page.grid, named)
+            pages[name] = page
+        except InputError as error:
+            problems.append(str(error))
+    if not pages:
+        raise InputError(list_faults(problems))
+    if len(pages) > 1:
+        raise InputError(
+            f"{path} has records on the sheets {', '.join(map(repr, pages))}; name one (--sheet)"
+        )
+    name, page = pages.popitem()
+    _check_errors(page, named)
+    faults.finish()
+    others = ", ".join(repr(other) for other in names if other != name and book.sheet(other).filled)
+    return page.grid, [Note("sheets", f"sheets that hold no records: {others}")] if others else []
+
+
+def _check_errors(page: Page, named: Mapping[str, str]) -> None:
+    """A formula with no saved value would pass for an empty cell."""
+    sheet, columns = page.sheet, page.grid.columns
+    used = {columns[at] + 1 for at in find_header(page.grid, named)[1].values()}
+    for position in sheet.formulas:
+        if position[1] in used and isinstance(sheet.values.get(position), ErrorValue | None):
+            if page.text(position[0], list(columns).index(position[1] - 1)).startswith("#"):
+                page.faults.add(sheet.place(position), "the formula has no value; open and save the workbook")

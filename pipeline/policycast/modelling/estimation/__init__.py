@@ -1,0 +1,1 @@
+"""Learns a deterioration matrix from inspection records."""

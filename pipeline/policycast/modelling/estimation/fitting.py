@@ -1,0 +1,240 @@
+"""From records to a deterioration matrix, and to the model that has it."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from policycast.modelling.estimation import estimators, schemes
+from policycast.modelling.estimation.histories import Census, gather
+from policycast.modelling.estimation.likelihood import Likelihood
+from policycast.modelling.estimation.meanings import Glossary
+from policycast.modelling.estimation.models import first_model, with_learnt
+from policycast.modelling.estimation.records import BLANKS, Note, Records, plain, position_of
+from policycast.modelling.estimation.results import BIASED, METHOD_NAMES, Fit, Method
+from policycast.modelling.estimation.scales import evident_states, rating_groups
+from policycast.modelling.estimation.schemes import Scheme
+from policycast_solvers.arrays import ArrayInput, Floats, Mask, as_count, as_floats
+from policycast_solvers.distributions import as_belief
+from policycast_solvers.errors import InputError, PolicycastWarning
+from policycast_solvers.labels import suggest
+from policycast_solvers.model import Model
+
+_FEWEST_STEPS = 0.5
+_COARSE = 0.1  # the mean rounding of a date, as a share of the mean gap
+
+
+def fit(
+    records: Records,
+    model: Model | None = None,
+    *,
+    method: Method = "gibbs",
+    step: float | str | None = None,
+    states: Sequence[object] | None = None,
+    groups: Mapping[str, object] | None = None,
+    unrated: Iterable[object] = (),
+    rename: Mapping[str, str] | None = None,
+    technique: str | None = None,
+    reading_error: float | None = None,
+    idle: str | None = None,
+    repair_first: bool = False,
+    split: bool = False,
+    allowed: str | ArrayInput | None = None,
+    start: ArrayInput | None = None,
+    prior: ArrayInput = 1.0,
+    assumed: ArrayInput | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    starts: int = 5,
+    max_iterations: int = 20_000,
+    seed: int = 0,
+    progress: Callable[[str], None] | None = None,
+) -> Fit:
+    """Learn one step's deterioration from imperfect readings at irregular gaps, with known repairs.
+
+    Parameters
+    ----------
+    model
+        Gives the states, techniques and repairs. Without one, the ratings are the states.
+    method
+        "gibbs" draws from the posterior and "em" maximises the likelihood. "soft-counts" and "roots" are the
+        biased estimators of Faddoul et al.
+    step
+        In years, or such as "6 months". By default what the model's `step_name` says, or without one a year.
+    states
+        Without a model: the ratings from best to worst, if that order is not evident.
+    groups
+        The ratings that count as each state or result, as in `{"good": [9, 8], "poor": "7..0"}`.
+    unrated, rename
+        Ratings that mean no reading; and the model's name for a technique or a repair of the records.
+    technique
+        That of the rows which name none, if the model has several.
+    reading_error
+        Takes the ratings as states, each misread as a neighbour with this probability.
+    idle
+        In a model without parts, the action whose matrix is the deterioration. By default the first.
+    repair_first
+        A rating follows the repair of the same date. By default it comes before.
+    split
+        A history that the model cannot produce starts again at that row, and is not refused.
+    allowed
+        The moves of one step: to any "worse" state, to the "next", the "model"'s own, "all", or a mask.
+    start
+        The distribution of an asset's state at its first record. By default it is estimated too.
+    prior
+        The Dirichlet weight of each allowed cell: one number, or a matrix. EM has no prior.
+    assumed
+        For the biased estimators: a matrix that informs the second reading of each pair.
+    draws, chains
+        The matrices that are kept, and the chains that they come from. Those run up to 8 times as long.
+    starts, max_iterations
+        EM's starting points, and its limit for each.
+    progress
+        Called often, with words for the stage.
+    """
+    if not isinstance(records, Records):
+        raise InputError(f"expected Records, as from read_records, but got {type(records).__name__}")
+    if method not in METHOD_NAMES:
+        raise InputError(f"the method must be one of {', '.join(METHOD_NAMES)}, not {method!r}")
+    if assumed is not None and method not in BIASED:
+        raise InputError("an assumed matrix is only for the methods 'soft-counts' and 'roots'")
+    chains = as_count(chains, "the number of chains", 2)
+    effort = estimators.Effort(
+        as_count(draws, "the number of draws", 8 * chains),
+        chains,
+        as_count(starts, "the number of starts", 1),
+        as_count(max_iterations, "the most iterations", 1),
+        np.random.default_rng(as_count(seed, "the seed")),
+        progress or (lambda _: None),
+    )
+    grouped = rating_groups(groups or {})
+    blanks = frozenset(map(plain, [unrated] if isinstance(unrated, str) else unrated))
+    if model is not None:
+        if states is not None:
+            raise InputError("the model names the states; to assign ratings to them, use groups (--group)")
+        scheme = schemes.model_scheme(model, idle, reading_error)
+    elif idle is not None:
+        raise InputError("an idle action belongs to a model (--model)")
+    else:
+        names = states if states is not None else list(groups or ()) or evident_states(records, blanks)
+        scheme = schemes.rated_scheme(names, reading_error or 0.0)
+    scheme, years = _with_usual(scheme, technique), schemes.step_years(step, model)
+    cells, size = schemes.allowed_cells(scheme, allowed), len(scheme.states)
+    weights = _prior_weights(prior, cells)
+    known_start = None if start is None else as_belief(start, scheme.states)
+    if model is not None:
+        _check_costs(model, scheme, weights)
+
+    glossary = Glossary(scheme, grouped, {plain(old): new for old, new in (rename or {}).items()}, blanks)
+    possible = np.ones(size, dtype=bool) if known_start is None else known_start > 0
+    histories = gather(records, glossary, cells, possible, step=years, repair_first=repair_first, split=split)
+    likelihood = Likelihood(histories.tree, cells, known_start)
+    if method == "em":
+        found = estimators.by_em(likelihood, effort)
+    elif method == "gibbs":
+        found = estimators.by_gibbs(likelihood, weights, effort)
+    else:
+        guide = None if assumed is None else _square(assumed, "the assumed matrix", size)
+        roots = method == "roots"
+        found = estimators.as_published(
+            likelihood, histories, glossary.operators, weights, guide, roots, effort
+        )
+
+    log_likelihood, slopes = likelihood.slopes(found.table)
+    steps = (slopes * found.table)[:size].sum(axis=1)
+    unseen = likelihood.free[:size].any(axis=1) & (steps < _FEWEST_STEPS)
+    uninformed = tuple(scheme.states[state] for state in np.flatnonzero(unseen))
+    notes = (*histories.census.notes, *found.notes, *_technique_notes(records, scheme))
+    census = replace(histories.census, notes=notes)
+    doubts = (*_doubts(records, census, uninformed, method), *filter(None, [found.warning]))
+    for doubt in doubts:
+        warnings.warn(doubt, PolicycastWarning, stacklevel=2)
+    stand_ins: tuple[str, ...] = ()
+    if model is None:
+        model, stand_ins = first_model(scheme, glossary.unknown_effects.values(), years)
+    matrices = found.table[None, :size] if found.draws is None else found.draws
+    return Fit(
+        method=method,
+        states=tuple(scheme.states),
+        step_years=years,
+        matrix=found.table[:size],
+        draws=found.draws,
+        allowed=cells,
+        prior=None if method == "em" else weights,
+        without_prior=found.without_prior,
+        start=found.table[size],
+        log_likelihood=log_likelihood,
+        steps=steps,
+        uninformed=uninformed,
+        convergence=found.convergence,
+        negative_roots=found.negative_roots,
+        census=census,
+        model=with_learnt(model, scheme, matrices, method in BIASED),
+        learnt_actions=tuple(scheme.idle),
+        stand_ins=stand_ins,
+        warnings=doubts,
+    )
+
+
+def _with_usual(scheme: Scheme, technique: str | None) -> Scheme:
+    if technique is None:
+        return scheme
+    if scheme.one_technique:
+        raise InputError("the ratings are taken as states here, so there is no technique to choose")
+    names = list(scheme.techniques)
+    if (at := position_of(technique, names)) is None:
+        raise InputError(f"unknown technique {technique!r}; {suggest(technique, names, 'technique')}")
+    return replace(scheme, usual=names[at])
+
+
+def _square(given: ArrayInput, what: str, size: int) -> Floats:
+    matrix = as_floats(given, what)
+    if matrix.shape != (size, size) or not (np.isfinite(matrix) & (matrix >= 0)).all():
+        raise InputError(f"{what} must have shape {(size, size)}, and finite entries of 0 or more")
+    return matrix
+
+
+def _prior_weights(prior: ArrayInput, cells: Mask) -> Floats:
+    given = as_floats(prior, "the prior")
+    weights = _square(given, "the prior", len(cells)) if given.ndim else np.full(cells.shape, given)
+    if not ((weights[cells] > 0) & np.isfinite(weights[cells])).all():
+        raise InputError("the prior must be above 0 in every allowed cell; for none, use the method 'em'")
+    if not (cells.sum(axis=1) > 1).any():
+        raise InputError("every state has just one allowed move, so there is nothing to learn (--allowed)")
+    return weights * cells
+
+
+def _check_costs(model: Model, scheme: Scheme, weights: Floats) -> None:
+    """Before any long work: costs by next state may say nothing of a move that the model never made."""
+    try:
+        with_learnt(model, scheme, (weights / weights.sum(axis=1, keepdims=True))[None])
+    except InputError as error:
+        cause = str(error).partition("; ")[0].replace("the law", "the fit")
+        raise InputError(f"{cause}; learn only the model's own moves (--allowed model)") from None
+
+
+def _technique_notes(records: Records, scheme: Scheme) -> Iterator[Note]:
+    if scheme.one_technique:
+        exact = (scheme.techniques[schemes.RATING].readings.diagonal() == 1).all()
+        how = "without error (see --reading-error)" if exact else "with the given error"
+        named = any(plain(word) not in BLANKS for word in set(records.techniques))
+        yield Note("readings", f"ratings are taken as states, read {how}" + ", by any technique" * named)
+
+
+def _doubts(records: Records, census: Census, uninformed: Sequence[str], method: str) -> Iterator[str]:
+    yield from (f"{records.source}: {records.spelt(note)}" for note in census.notes if note.doubtful)
+    if method in BIASED:
+        yield f"the estimate is by {METHOD_NAMES[method]}, and only for comparison"
+    if uninformed:
+        source = "an even guess" if method == "em" else "the prior"
+        yield (
+            f"the records show no step from {', '.join(map(repr, uninformed))}, so the deterioration from "
+            f"there is little more than {source}; add records, or merge states (--group)"
+        )
+    pairs, span = sum(census.gaps.values()), sum(gap * number for gap, number in census.gaps.items())
+    if span and census.mean_rounding > _COARSE * span / pairs:
+        yield (
+            f"dates were moved by {census.mean_rounding:.2f} steps on average, against gaps of "
+            f"{span / pairs:.1f}, which can bias the matrix; a shorter step (--step) fits them better"
+        )

@@ -1,0 +1,60 @@
+"""The model that a fit returns: the given one with the learnt matrix, or a new one with stand-in costs."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from policycast.modelling.estimation.schemes import RATING, Scheme, step_words
+from policycast.modelling.maintenance import Inspection, Maintenance, maintenance_model
+from policycast.modelling.uncertain import MatrixDraws, laws_of, with_uncertainty
+from policycast_solvers.arrays import Floats, assign
+from policycast_solvers.model import Model
+
+_YEARLY_DISCOUNT = 0.95
+_WORST_COST, _REPAIR_COST, _INSPECTION_COST = 100.0, 200.0, 1.0
+_IDLE, _INSPECT = "nothing", "inspect"
+_BIASED = " (BIASED deterioration, for comparison only)"
+
+
+def first_model(scheme: Scheme, repairs: Iterable[str], years: float) -> tuple[Model, tuple[str, ...]]:
+    """A model to start from, whose deterioration is yet to be learnt, and what in it is made up."""
+    states, size = scheme.states, len(scheme.states)
+    renewal = np.eye(size)[np.zeros(size, dtype=int)]
+    names = [f"{name} (repair)" if name == _INSPECT else name for name in repairs] or ["replace"]
+    model = maintenance_model(
+        np.eye(size),
+        {_IDLE: Maintenance(), **dict.fromkeys(names, Maintenance(renewal, _REPAIR_COST))},
+        {_INSPECT: Inspection(scheme.techniques[RATING].readings, _INSPECTION_COST)},
+        discount=round(_YEARLY_DISCOUNT**years, 9),
+        state_costs={states[-1]: round(_WORST_COST * years, 9)},
+        start=states[0],
+        states=states,
+        default_target=states[-1],
+        title="Fitted to records, with STAND-IN costs",
+        step_name=step_words(years).removeprefix("1 "),
+    )
+    return model, (
+        f"discount: now {_YEARLY_DISCOUNT} a year",
+        f"state costs: now {_WORST_COST:g} a year in the state {states[-1]!r}, and nothing in the others",
+        f"the cost and effect of {', '.join(map(repr, names))}: now {_REPAIR_COST:g}, and as good as new",
+        f"the cost of {_INSPECT!r}: now {_INSPECTION_COST:g}",
+        f"start and default_target: now {states[0]!r} and {states[-1]!r}",
+    )
+
+
+def with_learnt(model: Model, scheme: Scheme, matrices: Floats, biased: bool = False) -> Model:
+    """One matrix is taken as certain. The laws of the model's other matrices stay."""
+    law = MatrixDraws(matrices)
+    if scheme.idle:
+        first, *alike = scheme.idle
+        learnt = with_uncertainty(model, transitions={first: law, **dict.fromkeys(alike, first)})
+    else:
+        learnt = with_uncertainty(model, deterioration=law)
+    if len(law) == 1:
+        laws = laws_of(learnt)
+        others = tuple(matrix for matrix in laws.matrices if matrix.law is not law)
+        assign(learnt, uncertain=replace(laws, matrices=others) if others else None)
+    title = (model.title or "").removesuffix(_BIASED)
+    assign(learnt, title=(title or "Model") + _BIASED if biased else title or None)
+    return learnt
