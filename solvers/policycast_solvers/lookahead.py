@@ -38,7 +38,7 @@ def action_values(model: Model, policy: AlphaPolicy, belief: ArrayInput | None =
 def without_timing(model: Model) -> Model:
     """The tables of step 0 as an endless model, in which every action takes a step."""
     plain = copy.copy(model)
-    assign(plain, horizon=None, changes=(), cost_spread=None, parts=None, max_inspections=0)
+    assign(plain, horizon=None, changes=(), cost_spread=None, parts=None, uncertain=None, max_inspections=0)
     assign(plain, inspections=np.zeros_like(model.inspections))
     return plain
 

@@ -11,6 +11,7 @@ from policycast.cli.options import Source
 from policycast.cli.output import Document, emit
 from policycast.formats.words import counted
 from policycast.modelling.diagnosis import diagnose
+from policycast.modelling.uncertain import Dirichlet, Uncertain, UncertainMatrix
 from policycast_solvers.model import Model
 
 
@@ -20,7 +21,7 @@ def info(source: Source, target: str | None, as_json: bool) -> None:
 
 
 def describe(loaded: Loaded, target: str | None) -> Document:
-    model = loaded.model
+    model, laws = loaded.model, loaded.model.uncertain
     return {
         "format": loaded.file.format,
         "files": loaded.inputs,
@@ -36,6 +37,7 @@ def describe(loaded: Loaded, target: str | None) -> Document:
         "inspections": list(compress(model.actions, model.inspections)),
         "max_inspections": model.max_inspections,
         "changes": [step for step, _ in model.changes],
+        "uncertain": [_law(matrix) for matrix in laws.matrices] if isinstance(laws, Uncertain) else [],
         "needs_plan": model.needs_plan,
         "values": model.values,
         "fully_observed": model.fully_observed,
@@ -49,6 +51,32 @@ def describe(loaded: Loaded, target: str | None) -> Document:
             "rescaled_rows": [{"row": row, "sum": total} for row, total in loaded.rescaled],
         },
     }
+
+
+def _law(matrix: UncertainMatrix) -> Document:
+    law, varies = matrix.law, matrix.law.varies
+    found = {"matrix": matrix.name, "rows": int(varies.sum()), "same_as": matrix.same_as}
+    if not isinstance(law, Dirichlet):
+        return found | {"law": "draws", "draws": len(law)}
+    strengths = law.strengths[varies].tolist()
+    return found | {
+        "law": "dirichlet",
+        "strength": {"least": min(strengths), "most": max(strengths)} if strengths else None,
+        "prior": law.prior,
+        "opens": law.opens if isinstance(law.opens, str) else "mask",
+    }
+
+
+def _law_text(law: Document) -> str:
+    if law["same_as"] is not None:
+        return f"the same as for {law['same_as']}"
+    if law["law"] == "draws":
+        return counted(law["draws"], "draw")
+    if law["strength"] is None:
+        return "certain"
+    strength = " to ".join(dict.fromkeys(f"{value:.4g}" for value in law["strength"].values()))
+    prior = f"prior {law['prior']:g} ({law['opens']})" if law["prior"] else "no prior"
+    return f"Dirichlet, strength {strength}, {prior}"
 
 
 def _terminal(model: Model) -> dict[str, float]:
@@ -81,6 +109,11 @@ def info_tables(info: Document, name: str) -> Iterator[RenderableType]:
         "Parameters": ", ".join(f"{name}={value:.15g}" for name, value in info["parameters"].items()),
     }
     yield facts((label, text) for label, text in rows.items() if text)
+    if laws := info["uncertain"]:
+        yield title("Uncertain matrices")
+        shown = ([law["matrix"], str(law["rows"]), _law_text(law)] for law in laws[:MOST_ROWS])
+        yield table(["Matrix", "Rows that vary", "Law"], shown)
+        yield from left_out(len(laws), "matrices")
     yield from _diagnosis_tables(info["diagnosis"])
 
 

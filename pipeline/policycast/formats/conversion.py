@@ -47,10 +47,12 @@ def write_converted(
     write_model(model, path, as_rewards=as_rewards)
     kept = {"parameters": "parameters", "system": "system", "assembly": "parts"}
     left_out = [name for field, name in kept.items() if description and getattr(description, field)]
+    if model.uncertain is not None and kind not in DESCRIBED:
+        left_out.append("laws")
     if model.observed_blocks > 1 and not model.fully_observed and kind in (*DESCRIBED, "pomdpx"):
         left_out.append("observed_blocks")
-    if left_out:
-        _warn(f"{path} has all of the model's numbers, but not its {' and '.join(left_out)}")
+    if unsaid := [name for name in left_out if name != "laws"]:  # `write_model` has warned of those
+        _warn(f"{path} has all of the model's numbers, but not its {' and '.join(unsaid)}")
     if as_path(path).suffix.lower() == ".pomdp" and model.values == "cost" and not as_rewards:
         _warn(f"{path} holds costs, which SARSOP would maximise; for SARSOP, add --as-rewards")
     return left_out

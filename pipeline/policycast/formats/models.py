@@ -10,6 +10,7 @@ from policycast import formats
 from policycast.formats import described
 from policycast.formats.bundled import EXAMPLE_PREFIX, example_path
 from policycast.formats.described import Description
+from policycast.formats.described.describing import warn_of_means
 from policycast.formats.detection import WRITTEN, Format, is_gzipped, model_format
 from policycast.formats.files import FilePath, as_path, known_suffix
 from policycast.formats.gzipped import unpacked
@@ -46,7 +47,8 @@ def read_parameters(path: FilePath, *, parameters: Mapping[str, float] | None = 
 def write_model(model: Model, path: FilePath, *, as_rewards: bool = False) -> None:
     """Write a model in the format that the extension names, losing no digit.
 
-    Only `.toml` and `.xlsx` hold a horizon, inspections, changes by step and a model's parts.
+    Only `.toml` and `.xlsx` hold a horizon, inspections, changes by step, a model's parts and the laws
+    of uncertain matrices. Many draws of a matrix go into a CSV file beside a `.toml` one.
 
     Parameters
     ----------
@@ -67,6 +69,8 @@ def write_model(model: Model, path: FilePath, *, as_rewards: bool = False) -> No
         formats.pomdpx.write_pomdpx(model, path)
     else:
         formats.array_models.write_arrays(model, path)
+    if model.uncertain is not None and kind not in DESCRIBED:
+        warn_of_means(f"{path}, unlike a .toml or .xlsx file,")
 
 
 def _in_rewards(model: Model) -> Model:

@@ -6,22 +6,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
+from policycast.modelling.routes import Moves, routed
 from policycast_solvers.arrays import (
-    SMALLEST_FLOAT,
     ArrayInput,
     Floats,
     Sparse,
     as_count,
     as_sparse,
     assign,
-    entry_rows,
 )
-from policycast_solvers.costs import CostRule, CostSpread
 from policycast_solvers.distributions import RowChecker
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Labels, Names, Selection, named_sets
 from policycast_solvers.model import Model
-from policycast_solvers.outcomes import branches
 
 NOTHING_SEEN = "nothing"
 
@@ -163,56 +160,26 @@ def assembled(parts: Parts, **settings: ArrayInput) -> Model:
     observations = Names(dict.fromkeys(name for given in watching for name in given.results or ()))
     emissions = [_widened(given, observations) for given in watching]
 
-    ending = parts.arrival_costs + monitoring.cost
-    routes = [_Routes(work, parts, ending) for work in parts.maintenance.values()]
-    routes += [_Routes.still(technique.cost) for technique in parts.inspections.values()]
-    means = sparse.vstack([route.mean_costs for route in routes], format="csr")
+    moves = moves_of(parts)
     model = Model(
-        [route.matrix for route in routes],
+        [moves.stacked[first : first + size] for first in range(0, moves.stacked.shape[0], size)],
         emissions,
-        costs=CostRule(lambda action, state, after: means[action * size + state, after], 3),
+        costs=moves.costs,
         actions=[*parts.maintenance, *parts.inspections],
         observations=observations,
         inspections=list(parts.inspections),
         **settings,
     )
-    deviations = np.concatenate([route.deviations for route in routes])
-    if deviations.any():
-        pointers = np.cumsum([0, *np.concatenate([route.counts for route in routes])])
-        shares = np.concatenate([route.shares for route in routes])
-        assign(model, cost_spread=CostSpread(pointers, shares, deviations))
-    assign(model, parts=parts)
+    assign(model, cost_spread=moves.spread, parts=parts)
     return model
 
 
-class _Routes:
-    """An action's ways from a state, through the state that the work leaves, to the next, by transition."""
-
-    def __init__(self, work: Maintenance, parts: Parts, ending: Floats) -> None:
-        effect, size = work.effect, len(ending)
-        drift = parts.deterioration if work.deteriorates else sparse.eye_array(size, format="csr")
-        first, second = branches(drift.indptr, effect.indices)
-        keys = entry_rows(effect)[first] * size + drift.indices[second]
-        order = np.argsort(keys, kind="stable")
-        first, second = first[order], second[order]
-        keys, starts, self.counts = np.unique(keys[order], return_index=True, return_counts=True)
-        chances = np.maximum(effect.data[first] * drift.data[second], SMALLEST_FLOAT)
-        totals = np.add.reduceat(chances, starts)
-        self.shares = chances / np.repeat(totals, self.counts)
-        # Counted from each transition's first route, so that equal costs leave no deviation by rounding.
-        midway = parts.state_costs[effect.indices[first]]
-        excess = midway - np.repeat(midway[starts], self.counts)
-        mean_excess = np.add.reduceat(self.shares * excess, starts)
-        self.deviations = excess - np.repeat(mean_excess, self.counts)
-        places = np.divmod(keys, size)
-        costs = work.cost[places[0]] + midway[starts] + mean_excess + ending[places[1]]
-        self.matrix = sparse.csr_array((totals, places), shape=(size, size))
-        self.mean_costs = sparse.csr_array((costs, places), shape=(size, size))
-
-    @classmethod
-    def still(cls, costs: Floats) -> "_Routes":
-        same, free = sparse.eye_array(len(costs), format="csr"), np.zeros(len(costs))
-        return cls(Maintenance(same, costs), Parts(same, {}, free, free), free)
+def moves_of(parts: Parts) -> Moves:
+    """The transitions of every action, with their costs."""
+    ending = parts.arrival_costs + (parts.monitoring.cost if parts.monitoring else 0.0)
+    works = [(work.effect, work.cost, work.deteriorates) for work in parts.maintenance.values()]
+    looks = [technique.cost for technique in parts.inspections.values()]
+    return routed(works, looks, parts.deterioration, parts.state_costs, ending)
 
 
 class _PartChecker:

@@ -144,6 +144,9 @@ def _check_compatible(names: Names, parts: list[Model], observed: bool) -> None:
                 f"component {name!r} has horizon {part.horizon or 'none'} but {names[0]!r} has "
                 f"{parts[0].horizon or 'none'}; they must share one"
             )
+        if part.uncertain is not None:
+            message = f"component {name!r} has uncertain matrices, of which the system takes only the means"
+            warnings.warn(message, PolicycastWarning, stacklevel=3)
         tables = [part, *(later for _, later in part.changes)]
         if part.max_inspections or any(each.cost_spread is not None for each in tables):
             raise InputError(

@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -16,12 +16,14 @@ from policycast.formats.described.charges import cost_rule, state_amounts
 from policycast.formats.described.faults import Faults, FollowOnError
 from policycast.formats.described.garbage import collection_paused
 from policycast.formats.described.parameters import Scope, checked_settings
-from policycast.formats.described.parts import STEP, Cell, Change, Description, System, Word
+from policycast.formats.described.parts import STEP, Cell, Change, Description, Matrix, System, Word
 from policycast.formats.described.probabilities import Probabilities, is_rest
 from policycast.formats.described.rescaling import one_rescaling_warning
 from policycast.formats.described.systems import joint_model
+from policycast.formats.described.uncertainty import Unknowns
 from policycast.formats.limits import MAX_STEP, check_entries, check_sizes
-from policycast_solvers.arrays import Floats, Mask, assign
+from policycast.modelling.uncertain.laws import Kind
+from policycast_solvers.arrays import Floats, Mask, Sparse, assign
 from policycast_solvers.errors import PolicycastWarning
 from policycast_solvers.labels import Labels, named_sets
 from policycast_solvers.model import Model, checked_discount
@@ -73,9 +75,12 @@ class _Builder:
             self.faults.add(given.place, f"the discount is missing{hint}; state it, or give --discount")
         states, actions, observations = self._declared()
         whole = self._whole(states, actions)
-        with one_rescaling_warning() if given.changes or given.max_step else nullcontext():
-            (_, first), *later = self._by_step((actions, states, states, observations))
-        return self._completed(first.with_changes(dict(later)), states, actions, whole)
+        unknowns = Unknowns(states, self.faults)
+        with one_rescaling_warning() if given.changes or given.max_step or given.unknowns else nullcontext():
+            (_, first), *later = self._by_step((actions, states, states, observations), unknowns)
+        model = first.with_changes(dict(later))
+        assign(model, uncertain=unknowns.laws(model.actions, given.independent))
+        return self._completed(model, states, actions, whole)
 
     def system(self, system: System) -> Model:
         given = self.description
@@ -84,6 +89,8 @@ class _Builder:
         if given.assembly or given.changes or given.max_step or given.inspections or given.max_inspections:
             problem = "a system can have a horizon, but no inspections within a step and no changes by step"
             self.faults.add(given.place, problem)
+        for one in given.unknowns[:1]:
+            self.faults.add(one.kind.place, "a system's file cannot state laws; give a strength (--strength)")
         joint = joint_model(
             system,
             lambda part, values: _build(part, values, self.discount, self.scope),
@@ -124,7 +131,7 @@ class _Builder:
             assign(model, default_target=given.default_target.text)
         return model.with_horizon(whole.horizon, whole.terminal)
 
-    def _by_step(self, axes: tuple[Axis, ...]) -> Iterator[tuple[int, Model]]:
+    def _by_step(self, axes: tuple[Axis, ...], unknowns: Unknowns) -> Iterator[tuple[int, Model]]:
         """The tables of step 0, and of each step at which they change."""
         given, entries = self.description, 0
         changes: dict[int, list[Change]] = {0: []}
@@ -132,13 +139,14 @@ class _Builder:
             step = self.scope.count(change.step, "the step of a change", 0, MAX_HORIZON)
             changes.setdefault(step, []).append(change)
         last = self.scope.count(given.max_step, "max_step", 0, MAX_STEP) if given.max_step else 0
-        for step in sorted({*changes, *range(last + 1)}):
+        for step in sorted({*changes, *range(last + 1), *unknowns.take(given.unknowns, self.scope)}):
+            unknowns.step = step
             self.faults.when = f" (at step {step})" if step else ""
             for change in changes.get(step, ()):
                 given = changed(given, change, axes, self.faults)
             scope = self.scope.at_step(min(step, last))
             self._check_constant(scope)
-            model = replace(self, description=given, scope=scope)._tables(axes)
+            model = replace(self, description=given, scope=scope)._tables(axes, unknowns)
             entries += model.stacked_transitions.nnz + model.stacked_emissions.nnz
             if step:
                 check_entries(entries, f"the matrices of steps 0 to {step}")
@@ -150,27 +158,34 @@ class _Builder:
             [given.terminal] if isinstance(given.terminal, Cell) else dict(given.terminal or ()).values()
         )
         cells = [given.discount, given.horizon, given.max_inspections, given.max_step, *terminal]
-        cells += [change.step for change in given.changes]
+        cells += [one.step for one in (*given.changes, *given.unknowns)]
         cells += [cell for _, cell in given.start.entries] if given.start else []
         for cell in cells if scope is not self.scope else ():
             if cell and not is_rest(cell) and scope.exact(cell) != self.scope.exact(cell):
                 self.faults.add(cell.place, f"this holds for all steps, so it cannot depend on {STEP!r}")
 
-    def _tables(self, axes: tuple[Axis, ...]) -> Model:
+    def _tables(self, axes: tuple[Axis, ...], unknowns: Unknowns) -> Model:
         given, faults, (actions, states, _, observations) = self.description, self.faults, axes
         most = self._max_inspections()
         if given.assembly:
-            model = Assembler(states, self.scope, faults).model(given.assembly, most, given.place)
+            model = Assembler(states, self.scope, faults, unknowns).model(given.assembly, most, given.place)
             return model.with_discount(self.discount or 0.0)
         allowed = self._allowed(states, actions)
-        transitions = Probabilities("transition", states, self.scope, faults).matrices(
-            given.transitions, actions, states, allowed, given.place
-        )
+
+        def matrices(
+            kind: Kind, tables: Sequence[Matrix], columns: Axis, needed: Mask
+        ) -> list[Sparse | None]:
+            numbers = Probabilities(kind.removesuffix("s"), columns, self.scope, faults)
+
+            def read(stated: Sequence[Matrix], rows: Mask) -> list[Sparse]:
+                return numbers.matrices(stated, actions, states, rows, given.place)
+
+            return unknowns.means(kind, tables, actions, [columns] * len(actions), needed, read, self.scope)
+
+        transitions = matrices("transitions", given.transitions, states, allowed)
         emissions = None
         if given.observations:
-            emissions = Probabilities("emission", observations, self.scope, faults).matrices(
-                given.emissions, actions, states, np.ones_like(allowed), given.place
-            )
+            emissions = matrices("emissions", given.emissions, observations, np.ones_like(allowed))
         elif given.emissions:
             faults.add(given.emissions[0].action.place, "there are emissions, but no observations are named")
         amounts = cost_rule(given.charges, axes, self.scope, faults)

@@ -1,11 +1,13 @@
 """From a model to a description that builds it again, digit for digit."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from policycast.formats.described.describing_laws import stated_matrices, statements
 from policycast.formats.described.describing_parts import assemblies
 from policycast.formats.described.parts import (
     SAME_AS,
@@ -19,8 +21,10 @@ from policycast.formats.described.parts import (
     Word,
 )
 from policycast.formats.described.plain_numbers import by_state, is_identity, matrix_content, vector_row
+from policycast.modelling.uncertain.laws import Kind, Uncertain
+from policycast.modelling.uncertain.rebuilding import Slot
 from policycast_solvers.arrays import Ints, Mask, Sparse, entry_rows, ranges
-from policycast_solvers.errors import InputError
+from policycast_solvers.errors import InputError, PolicycastWarning
 from policycast_solvers.model import Model, check_model
 
 
@@ -43,12 +47,23 @@ def describe(model: Model) -> Description:
     )
     steps = [Cell(float(step)) for step, _ in model.changes]
     models = [model, *(other for _, other in model.changes)]
-    if parts := assemblies(models, states):
+    stated = stated_matrices(model)
+    parts = assemblies(models, stated, states)
+    if isinstance(laws := model.uncertain, Uncertain):
+        if parts or model.parts is None:
+            whole = replace(
+                whole, unknowns=tuple(statements(model, laws, states)), independent=laws.independent
+            )
+        else:
+            warn_of_means("without the model's parts, the file")
+    if parts:
         changes = (Change(step, assembly=new) for step, new in zip(steps, parts[1:], strict=True))
         return replace(whole, assembly=parts[0], changes=tuple(changes))
     _check_tabular(models)
     observations = () if model.fully_observed else tuple(map(Word, model.observations))
-    tables = [_tables(one, (actions, states, states, observations)) for one in models]
+    tables = [
+        _tables(*pair, (actions, states, states, observations)) for pair in zip(models, stated, strict=True)
+    ]
     allowed = zip(model.actions, model.allowed, strict=True)
     return replace(
         whole,
@@ -62,6 +77,11 @@ def describe(model: Model) -> Description:
         allowed=_groups({name: mask for name, mask in allowed if not mask.all()}, states),
         changes=tuple(_change(step, *pair) for step, pair in zip(steps, pairwise(tables), strict=True)),
     )
+
+
+def warn_of_means(file: str) -> None:
+    message = f"{file} holds only the means of the uncertain matrices, and not their laws"
+    warnings.warn(message, PolicycastWarning, stacklevel=3)
 
 
 def terminal_amounts(model: Model) -> ByState | None:
@@ -86,12 +106,18 @@ def _check_tabular(models: Sequence[Model]) -> None:
         raise InputError("the model's allowed actions change by step, which no file can hold")
 
 
-def _tables(model: Model, names: Sequence[Sequence[Word]]) -> Change:
+def _tables(model: Model, stated: Mapping[Slot, Sparse], names: Sequence[Sequence[Word]]) -> Change:
     actions, states, _, observations = names
+
+    def shown(kind: Kind, matrices: Sequence[Sparse]) -> list[Sparse]:
+        return [stated.get((kind, name), own) for name, own in zip(model.actions, matrices, strict=True)]
+
     return Change(
         Cell(0.0),
-        tuple(_matrices(model.transitions, actions, states, states)),
-        tuple(_matrices(model.emissions, actions, states, observations)) if observations else (),
+        tuple(_matrices(shown("transitions", model.transitions), actions, states, states)),
+        tuple(_matrices(shown("emissions", model.emissions), actions, states, observations))
+        if observations
+        else (),
         tuple(_charges(model, names)),
     )
 

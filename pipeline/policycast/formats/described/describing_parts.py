@@ -1,6 +1,6 @@
 """From the parts that a model was built from to a description of them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -9,15 +9,23 @@ import numpy as np
 from policycast.formats.described.parts import IDENTITY, MONITORING, Assembly, Cell, Technique, Word, Work
 from policycast.formats.described.plain_numbers import by_state, matrix_content
 from policycast.modelling.maintenance import Inspection, Parts, assembled
+from policycast.modelling.uncertain.rebuilding import Slot, with_parts
+from policycast_solvers.arrays import Sparse
 from policycast_solvers.model import Model
 
 _Part = TypeVar("_Part", Work, Technique)
 _FREE = Cell(0.0)
 
 
-def assemblies(models: Sequence[Model], states: Sequence[Word]) -> list[Assembly] | None:
+def assemblies(
+    models: Sequence[Model], stated: Sequence[Mapping[Slot, Sparse]], states: Sequence[Word]
+) -> list[Assembly] | None:
     """The first model's parts, then what each later one changes. None if parts cannot stand for them all."""
-    full = [_assembly(model.parts, states) for model in models if _is_built_from(model, model.parts)]
+    full = [
+        _assembly(with_parts(model.parts, matrices), states)
+        for model, matrices in zip(models, stated, strict=True)
+        if isinstance(model.parts, Parts) and _is_built_from(model, model.parts)
+    ]
     if len(full) < len(models) or len(set(map(_names, full))) > 1:
         return None
     later = [_differences(old, new) for old, new in pairwise(full)]
@@ -25,9 +33,9 @@ def assemblies(models: Sequence[Model], states: Sequence[Word]) -> list[Assembly
     return [first, *later]
 
 
-def _is_built_from(model: Model, parts: Any) -> bool:
+def _is_built_from(model: Model, parts: Parts) -> bool:
     """A copy of a model keeps the parts even when its tables are then replaced."""
-    if not isinstance(parts, Parts) or model.values != "cost":
+    if model.values != "cost":
         return False
     again = assembled(parts, discount=model.discount, states=model.states)
     return (

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+from policycast.formats.cells import folded
+from policycast.modelling.uncertain.laws import Kind
 from policycast_solvers.model import Values
 
 VERSION = 1
@@ -12,6 +14,17 @@ REST = "rest"  # as a cell: an equal share of what its row lacks to sum to 1
 STEP = "step"  # in arithmetic: the number of the step, up to `max_step`
 MONITORING = "monitoring"
 IDENTITY, UNIFORM, SAME_AS = "identity", "uniform", "same as "
+CERTAIN = "certain"  # as a strength: the row is known
+# What a file calls each kind of matrix that may be unknown, and the kinds that belong to no action.
+UNKNOWN_KINDS: dict[str, Kind] = {
+    "deterioration": "deterioration",
+    "effects": "effect",
+    "readings": "readings",
+    "monitoring": "monitoring",
+    "transitions": "transitions",
+    "emissions": "emissions",
+}
+LONE_KINDS = ("deterioration", "monitoring")
 AXES = ("action", "state", "next_state", "observation")
 
 # Anything whose `str` starts a message, such as "pump.toml, line 4". Only a fault asks for it.
@@ -111,6 +124,32 @@ class Change(NamedTuple):
     assembly: Assembly = Assembly()
 
 
+class Spread(NamedTuple):
+    """How far a row may be from its mean: a state's, a set's, or with no `state` all others'."""
+
+    state: Word | None = None
+    strength: Cell | None = None
+    variance: Cell | None = None
+    low: Cell | None = None
+    high: Cell | None = None
+    probability: Cell | None = None
+    entry: Word | None = None
+
+
+class Unknown(NamedTuple):
+    """The law of a matrix from a step on: the arguments of `Dirichlet`, or draws, or another action's."""
+
+    kind: Word  # a key of `UNKNOWN_KINDS`
+    action: Word | None = None
+    step: Cell | None = None
+    rows: tuple[Spread, ...] = ()
+    counts: Table | None = None
+    prior: Cell | None = None
+    opens: Word | Table | None = None
+    draws: tuple[Table, ...] = ()
+    same_as: Word | None = None
+
+
 class Group(NamedTuple):
     """A named set, or an action with the states that allow it."""
 
@@ -166,6 +205,8 @@ class Description:
     action_sets: tuple[Group, ...] = ()
     horizon: Cell | None = None
     terminal: ByState | None = None
+    unknowns: tuple[Unknown, ...] = ()
+    independent: bool = False  # whether no two matrices share a draw
     system: System | None = None
     states: tuple[Word, ...] = ()
     max_inspections: Cell | None = None
@@ -180,3 +221,18 @@ class Description:
     values: Values = "cost"
     charges: tuple[Charge, ...] = ()
     allowed: tuple[Group, ...] = ()  # an action that is not listed is allowed everywhere
+
+    def columns_of(self, unknown: Unknown) -> list[str]:
+        """The names of its columns, as far as they can be told before any name is checked."""
+        kind, parts = unknown.kind.text, self.assembly or Assembly()
+        names = self.observations if kind == "emissions" else self.states
+        if kind == MONITORING and parts.monitoring:
+            names = parts.monitoring.results or names
+        elif kind == "readings" and unknown.action and parts.inspections:
+            wanted = unknown.action.text
+            named = [one for one in parts.inspections if one.name.text == wanted] or [
+                one for one in parts.inspections if folded(one.name.text) == folded(wanted)
+            ]
+            lists = {tuple(word.text for word in one.results or names) for one in named or parts.inspections}
+            return [*lists.pop()] if len(lists) == 1 else []
+        return [word.text for word in names]

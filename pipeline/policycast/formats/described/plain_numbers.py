@@ -27,10 +27,19 @@ def is_identity(matrix: Sparse, states: Sequence[Word], names: Sequence[Word]) -
 def matrix_content(matrix: Sparse, states: Sequence[Word], names: Sequence[Word]) -> Table | Word:
     if is_identity(matrix, states, names):
         return Word(IDENTITY)
-    columns, values = matrix.indices.tolist(), matrix.data.tolist()
+    return matrix_table(matrix, states, names)
+
+
+def matrix_table(
+    matrix: Sparse, states: Sequence[Word], names: Sequence[Word], entries: Floats | None = None
+) -> Table:
+    """`entries` replace those that the matrix stores."""
+    columns, values = matrix.indices.tolist(), (matrix.data if entries is None else entries).tolist()
     spans = zip(states, pairwise(matrix.indptr.tolist()), strict=True)
     return Table(tuple(_row(state, names, columns[a:b], values[a:b]) for state, (a, b) in spans if a < b))
 
 
 def _row(label: Word, names: Sequence[Word], columns: list[int], values: list[float]) -> Row:
-    return Row(label, tuple((names[at], Cell(value)) for at, value in zip(columns, values, strict=True)))
+    return Row(
+        label, tuple((names[at], Cell(value)) for at, value in zip(columns, values, strict=True) if value)
+    )

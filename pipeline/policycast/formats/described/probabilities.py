@@ -95,11 +95,42 @@ class Probabilities:
                     matrices.append(numbers.matrix)
         return matrices
 
-    def matrix(self, content: Table | Word, states: Axis, name: str) -> Sparse:
-        """A matrix on its own, with a row for every state."""
+    def matrix(self, content: Table | Word, states: Axis, name: str, needed: Mask) -> Sparse:
+        """A matrix on its own."""
         numbers = self._matrix(content, states)
-        self._check_rows(numbers, ("the row of state", f" in {name}"), states, np.ones(len(states), bool))
+        self._check_rows(numbers, ("the row of state", f" in {name}"), states, needed)
         return numbers.matrix
+
+    def numbers(self, table: Table, states: Axis) -> Sparse:
+        """A table whose rows need not sum to 1."""
+        for cell in (cell for row in table.rows for _, cell in row.entries if is_rest(cell)):
+            raise fault(cell.place, f"a row of a {self.what} table has no sum, so it has no {REST!r}")
+        return self._matrix(table, states).matrix
+
+    def stacked(self, tables: Sequence[Table], states: Axis, needed: Mask) -> Sparse:
+        """Many matrices, one under the other, and checked all at once."""
+        size, nothing = len(states), (np.zeros(0, dtype=np.int64), np.zeros(0))
+        self._check_size(len(tables) * size, tables[0].place)
+        parts: list[tuple[Ints, Floats]] = [nothing] * (len(tables) * size)
+        places = [table.place for table in tables for _ in range(size)]
+        entries = 0
+        for number, table in enumerate(tables):
+            for state, index in states.assign([row.label for row in table.rows]).items():
+                at, row = number * size + state, table.rows[index]
+                places[at] = row.label.place
+                with self.faults.noting(row.label.place):
+                    parts[at] = self._row(row)
+                self._check_size(entries := entries + len(parts[at][0]), table.place)
+        if self.faults:
+            raise FollowOnError
+        matrix = self._joined(parts, tables[0].place)
+
+        def row_name(row: int) -> str:
+            return f"the row of state {states.names[row % size]!r} in this {self.what}"
+
+        for found in _row_faults(matrix, row_name, np.tile(~needed, len(tables))):
+            self.faults.add(places[found.row], found.message)
+        return matrix
 
     def _check_rows(self, numbers: _Numbers, around: tuple[str, str], states: Axis, needed: Mask) -> None:
         def row_name(row: int) -> str:
@@ -132,15 +163,18 @@ class Probabilities:
         for state, index in states.assign([row.label for row in content.rows]).items():
             places[state], faulty[state] = content.rows[index].label.place, index not in rows
             parts[state] = rows.get(index, parts[state])
+        return _Numbers(self._joined(parts, content.place), places, faulty)
+
+    def _joined(self, parts: Sequence[tuple[Ints, Floats]], place: Place) -> Sparse:
         columns, values = zip(*parts, strict=True)
         ends = np.cumsum([0, *map(len, columns)])
-        self._check_size(ends[-1], content.place)
-        shape = (len(states), len(self.columns))
+        self._check_size(ends[-1], place)
+        shape = (len(parts), len(self.columns))
         indices = np.concatenate(columns).astype(np.int32), ends.astype(np.int32)
         matrix = sparse.csr_array((np.concatenate(values), *indices), shape=shape)
         matrix.eliminate_zeros()
         matrix.sort_indices()
-        return _Numbers(matrix, places, faulty)
+        return matrix
 
     def _check_size(self, entries: int, place: Place) -> None:
         if entries > MAX_ENTRIES:  # only now is the place worth looking up

@@ -14,6 +14,7 @@ PART_KEYS = ("deterioration", "maintenance", "inspections", MONITORING, "state_c
 @dataclass
 class AssemblyReader(NodeReader):
     tables: Tables
+    has_laws: bool = False  # which may stand in place of a matrix
     _first: Assembly | None = field(default=None, init=False)  # a change takes the results from it
 
     def first(self, keys: dict[str, Node]) -> Assembly:
@@ -53,7 +54,9 @@ class AssemblyReader(NodeReader):
 
     def _technique(self, name: Word, node: Node, earlier: list[Technique]) -> Technique:
         if self._first is None:
-            fields = node.fields(("results", "readings", "cost"), self.faults, ["readings"])
+            fields = node.fields(
+                ("results", "readings", "cost"), self.faults, [] if self.has_laws else ["readings"]
+            )
         else:
             fields = node.fields(("readings", "cost"), self.faults)
         named = results = self._read(fields.get("results"), Node.names)

@@ -12,7 +12,7 @@ from policycast.formats.described.faults import Faults, fault
 from policycast.formats.documents import parse_document, unexpected
 from policycast.formats.files import read_text
 from policycast.formats.toml_models.lines import Keys, key_lines
-from policycast.formats.words import PlacedError, counted, place, quoted
+from policycast.formats.words import PlacedError, counted, is_index, place, quoted
 from policycast_solvers.labels import suggest
 
 _Value = TypeVar("_Value")
@@ -113,6 +113,13 @@ class Node:
         if type(self.value) is int and abs(self.value) < 1e308:
             return Cell(float(self.value), self)
         raise self.unexpected("a number, or arithmetic in quotes")
+
+
+def step_cell(key: Word) -> Cell:
+    """A key is always text, and may be arithmetic."""
+    if is_index(key.text) and not int(key.text):
+        raise fault(key.place, "what holds from step 0 is written without 'from_step'")
+    return Cell(float(key.text) if is_index(key.text) and len(key.text) < 10 else key.text, key.place)
 
 
 @dataclass

@@ -19,14 +19,15 @@ from policycast.formats.described import (
 from policycast.formats.described.faults import Faults, FollowOnError, fault
 from policycast.formats.described.garbage import collection_paused
 from policycast.formats.described.nesting import count_copy, entering
-from policycast.formats.described.parts import STEP
+from policycast.formats.described.parts import STEP, UNKNOWN_KINDS
 from policycast.formats.described.probabilities import same_as
 from policycast.formats.files import FilePath, as_path
 from policycast.formats.linked import linked_file, read_component
 from policycast.formats.toml_models.assemblies import PART_KEYS, AssemblyReader
-from policycast.formats.toml_models.nodes import Node, NodeReader, Source
+from policycast.formats.toml_models.nodes import Node, NodeReader, Source, step_cell
 from policycast.formats.toml_models.tables import Tables
-from policycast.formats.words import is_index, quoted
+from policycast.formats.toml_models.unknowns import UnknownReader
+from policycast.formats.words import quoted
 from policycast_solvers.model import Model
 
 _COMMON_KEYS = (
@@ -80,7 +81,7 @@ class _Reader(NodeReader):
     files: list[Path]
 
     def model(self, node: Node, outer_parameters: frozenset[str]) -> Description:
-        known = (*_COMMON_KEYS, "states", *_TABLE_KEYS, *_STEP_KEYS, *PART_KEYS, *_SYSTEM_KEYS)
+        known = (*_COMMON_KEYS, "states", *_TABLE_KEYS, *_STEP_KEYS, *PART_KEYS, *_SYSTEM_KEYS, "uncertain")
         keys = node.fields(known, self.faults)
         parameters = self._each(keys.get("parameters"), self._parameter)
         visible = outer_parameters | {parameter.name.text for parameter in parameters}
@@ -101,11 +102,14 @@ class _Reader(NodeReader):
             visible |= {STEP}
         if keys.keys().isdisjoint(_SYSTEM_KEYS):
             by_parts = "deterioration" in keys or "maintenance" in keys
-            return (self._by_parts if by_parts else self._single)(node, keys, common, visible)
+            model = (self._by_parts if by_parts else self._single)(node, keys, common, visible)
+            tables = Tables({"state": [word.text for word in model.states]}, visible, self.faults, self.files)
+            laws = UnknownReader(self.faults, tables, model)
+            return self._read(keys.get("uncertain") if model.states else None, laws.completed) or model
         for key in ("states", *_TABLE_KEYS):
             if key in keys:
                 self.faults.add(keys[key], f"a system takes its {key} from its components")
-        self._refuse(keys, (*_STEP_KEYS, *PART_KEYS), "has no place in a system")
+        self._refuse(keys, (*_STEP_KEYS, *PART_KEYS, "uncertain"), "has no place in a system")
         if "start" in keys and isinstance(keys["start"].value, list):
             self.faults.add(keys.pop("start"), "the start of a system must name its states")
         return replace(
@@ -152,7 +156,8 @@ class _Reader(NodeReader):
             charges=first.charges,
             allowed=self._each(keys.get("allowed"), _group),
             changes=self._each(
-                keys.get("from_step"), lambda step, new: change(_step(step), new.fields(known, self.faults))
+                keys.get("from_step"),
+                lambda step, new: change(step_cell(step), new.fields(known, self.faults)),
             ),
         )
 
@@ -164,13 +169,13 @@ class _Reader(NodeReader):
         if not (states := self._read(keys.get("states"), Node.names)):
             return common
         tables = Tables({"state": [word.text for word in states]}, parameters, self.faults, self.files)
-        reader = AssemblyReader(self.faults, tables)
+        reader = AssemblyReader(self.faults, tables, "uncertain" in keys)
         return replace(
             self._with_rows(common, keys, tables),
             states=states,
             assembly=reader.first(keys),
             changes=self._each(
-                keys.get("from_step"), lambda step, new: Change(_step(step), assembly=reader.later(new))
+                keys.get("from_step"), lambda step, new: Change(step_cell(step), assembly=reader.later(new))
             ),
         )
 
@@ -183,7 +188,8 @@ class _Reader(NodeReader):
 
     def _require(self, node: Node, keys: dict[str, Node], needed: Sequence[str]) -> None:
         for key in needed:
-            if key not in keys:
+            # Counts or draws may stand in place of a matrix.
+            if key not in keys and not (key in UNKNOWN_KINDS and "uncertain" in keys):
                 self.faults.add(node, f"the key {key!r} is missing{_misplaced(keys, key)}")
 
     def _refuse(self, keys: dict[str, Node], unwanted: Sequence[str], why: str, but: str = "") -> None:
@@ -264,13 +270,6 @@ def _group(name: Word, node: Node) -> Group:
     if name.text in (*_COMMON_KEYS, *_STEP_KEYS) and not isinstance(node.value, list):
         raise fault(node, f"{name.text!r} stands under a [heading], but must come before the first one")
     return Group(name, node.words())
-
-
-def _step(key: Word) -> Cell:
-    """A key is always text, and may be arithmetic."""
-    if is_index(key.text) and not int(key.text):
-        raise fault(key.place, "what holds from step 0 is written without 'from_step'")
-    return Cell(float(key.text) if is_index(key.text) and len(key.text) < 10 else key.text, key.place)
 
 
 def _target(node: Node) -> Word:

@@ -68,6 +68,12 @@ class Tables:
             if is_keyword(node.value):
                 return node.word()
             return self._from_file(node, "state", axis, (IDENTITY, UNIFORM, f"{SAME_AS}ACTION"))
+        return self.numbers(node, axis)
+
+    def numbers(self, node: Node, axis: str) -> Table:
+        """A matrix for which no keyword can stand."""
+        if isinstance(node.value, str):
+            return self._from_file(node, "state", axis)
         if isinstance(node.value, list):
             self._check_shape(node, axis)
         rows = []

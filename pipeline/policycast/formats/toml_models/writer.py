@@ -21,7 +21,7 @@ from policycast.formats.described import (
 )
 from policycast.formats.described.parts import MONITORING, SAME_AS
 from policycast.formats.documents import spelt, toml_key
-from policycast.formats.files import FilePath, atomic_write
+from policycast.formats.files import FilePath, as_path, atomic_write
 from policycast.formats.toml_models.spelling import (
     assignments,
     cell_text,
@@ -35,6 +35,7 @@ from policycast.formats.toml_models.spelling import (
     section,
 )
 from policycast.formats.toml_models.tables import charge_key
+from policycast.formats.toml_models.unknowns_writer import DrawFiles, unknown_lines
 from policycast_solvers.errors import InputError
 from policycast_solvers.model import Model
 
@@ -45,11 +46,14 @@ def write_toml_model(model: Model, path: FilePath) -> None:
 
 
 def write_toml_description(description: Description, path: FilePath) -> None:
-    """Write one file that holds everything, components included."""
+    """Write one file that holds everything, components included. Only many draws go into files beside it."""
     try:
+        files = DrawFiles(as_path(path))
         with atomic_write(path) as stream:
             stream.write(f"version = {VERSION}\n")
-            stream.writelines(f"{line}\n" for line in _model(description, ""))
+            stream.writelines(f"{line}\n" for line in _model(description, "", files))
+            stream.flush()
+            files.write()
     except UnicodeEncodeError as error:
         raise InputError(
             f"cannot write {path}: {error.object[error.start]!r} is no valid character"
@@ -62,7 +66,7 @@ def write_toml_template(path: FilePath) -> None:
         stream.write(Path(__file__).with_name("template.toml").read_text(encoding="utf-8"))
 
 
-def _model(given: Description, prefix: str) -> Iterator[str]:
+def _model(given: Description, prefix: str, files: DrawFiles) -> Iterator[str]:
     states, observations = positions(given.states), positions(given.observations)
     for key, text in (("title", given.title), ("step_name", given.step_name)):
         if text is not None:
@@ -91,7 +95,7 @@ def _model(given: Description, prefix: str) -> Iterator[str]:
     yield from group_lines(f"{prefix}state_sets", given.state_sets)
     yield from group_lines(f"{prefix}action_sets", given.action_sets)
     if given.system is not None:
-        yield from _system(given.system, prefix)
+        yield from _system(given.system, prefix, files)
         return
     yield from group_lines(f"{prefix}allowed", given.allowed)
 
@@ -113,6 +117,7 @@ def _model(given: Description, prefix: str) -> Iterator[str]:
         heading = f"{prefix}from_step.{key}"
         own, below = [*_part_keys(change.assembly)], [*tables(change, f"{heading}.")]
         yield from [f"\n[{heading}]", *own, *below] if own or not below else below
+    yield from unknown_lines(given, prefix, files)
 
 
 def _part_keys(given: Assembly) -> Iterator[str]:
@@ -164,7 +169,7 @@ def _amounts(**given: ByState | None) -> Iterator[str]:
             yield f"{key} = {cell_text(amounts) if isinstance(amounts, Cell) else inline(amounts)}"
 
 
-def _system(system: System, prefix: str) -> Iterator[str]:
+def _system(system: System, prefix: str, files: DrawFiles) -> Iterator[str]:
     yield f"\n[{prefix}system]"
     if isinstance(system.structure, Word):
         yield f"structure = {spelt(system.structure.text)}"
@@ -178,8 +183,8 @@ def _system(system: System, prefix: str) -> Iterator[str]:
         distinct_keys(part.name for part in system.components), system.components, strict=True
     ):
         heading = f"{prefix}components.{key}"
-        lines = tuple(_model(part.model, f"{heading}.model."))
-        twin = first_use.setdefault(tuple(_model(part.model, "")), part.name)
+        lines = tuple(_model(part.model, f"{heading}.model.", files))
+        twin = first_use.setdefault(tuple(_model(part.model, "", files)), part.name)
         yield f"\n[{heading}]"
         if twin is not part.name:
             yield f"model = {spelt(SAME_AS + twin.text)}"

@@ -1,5 +1,6 @@
-"""A bare transition matrix on a sheet."""
+"""A workbook that holds one bare table, such as a transition matrix."""
 
+from policycast.formats.cells import Grid
 from policycast.formats.described.faults import Faults
 from policycast.formats.files import FilePath
 from policycast.formats.matrix_csv import grid_matrix
@@ -12,17 +13,21 @@ from policycast_solvers.errors import InputError
 
 
 def workbook_matrix(path: FilePath) -> FileMatrix:
-    """From the one sheet that is neither empty nor notes."""
+    return grid_matrix(only_grid(path, "a transition matrix"))
+
+
+def only_grid(path: FilePath, what: str) -> Grid:
+    """The one sheet that is neither empty nor notes."""
     book, faults = Book(path), Faults()
     names = [name for name in book.sheet_names if not is_notes_sheet(name)] or book.sheet_names
     filled = [name for name in names if book.sheet(name).filled]
     if len(filled) != 1:
         found = ", ".join(map(repr, filled[:12])) or "none"
         raise InputError(
-            f"{path}: a transition matrix needs one filled sheet, but found {found}; "
+            f"{path}: {what} needs one filled sheet, but found {found}; "
             "a sheet whose name starts with '#' is passed over"
         )
     page = Page(book.sheet(filled[0]), Calculator(book), faults, faults)
     page.check_errors()
     faults.finish()
-    return grid_matrix(page.grid)
+    return page.grid

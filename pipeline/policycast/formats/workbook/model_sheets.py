@@ -29,7 +29,7 @@ from policycast.formats.workbook import spelling as sheets
 from policycast.formats.workbook.contents import Contents
 from policycast.formats.workbook.formulas import Calculator
 from policycast.formats.workbook.page import Page
-from policycast.formats.workbook.part_sheets import PartSheets, amounts_by_state
+from policycast.formats.workbook.part_sheets import PartSheets, amounts_by_state, yes_or_no
 from policycast.formats.workbook.plain_tables import Declared
 from policycast.formats.workbook.settings_reader import Settings, groups, parameter_rows, parameters
 from policycast.formats.workbook.spelling import Known, keyword
@@ -41,6 +41,7 @@ from policycast.formats.workbook.table_reader import (
     stacked_matrices,
     start_row,
 )
+from policycast.formats.workbook.unknown_sheets import UnknownSheets
 from policycast_solvers.errors import InputError
 from policycast_solvers.model import Values
 
@@ -124,6 +125,12 @@ class ModelSheets:
             )
         description = (
             self._parts(description, declared, monitored) if by_parts else self._tables(description, declared)
+        )
+        independent = settings.word("independent")
+        description = replace(
+            description,
+            unknowns=UnknownSheets(self.pages, description, self.faults).read(),
+            independent=independent is not None and yes_or_no(independent),
         )
         return self.contents.with_pins(self.prefix, description)
 

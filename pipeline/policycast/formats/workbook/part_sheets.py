@@ -201,7 +201,11 @@ def _amounts(records: Records, rows: Sequence[SheetRow], declared: Declared) -> 
 
 
 def _answer(records: Records, row: SheetRow) -> bool:
-    text, place = records.page.word(row.line, records.keys["deteriorates"])
+    return yes_or_no(records.page.word(row.line, records.keys["deteriorates"]))
+
+
+def yes_or_no(answer: Word) -> bool:
+    text, place = answer
     if folded(text) not in _ANSWERS:
         raise fault(place, f"expected yes or no, but found {quoted(text)}")
     return _ANSWERS[folded(text)]

@@ -53,7 +53,7 @@ def read_workbook_description(path: FilePath) -> Description:
         description = ModelSheets(contents, "", None).description()
     if contents.faults or contents.number_faults:
         raise PlacedError(*_all_faults(contents, description))
-    known = (*sheets.SHEETS, *(sheets.PART_SHEETS if description.assembly else ()))
+    known = (*sheets.SHEETS, *sheets.LAW_SHEETS, *(sheets.PART_SHEETS if description.assembly else ()))
     for name in contents.book.unused:
         if not sheets.is_notes_sheet(name):
             warnings.warn(

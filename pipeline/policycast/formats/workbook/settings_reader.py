@@ -16,6 +16,7 @@ KEYS = (
     *("version", "title", "step_name", "discount", "states", "actions", "observations"),
     *("start", "default_target", "structure", "cut_set", "failure_cost", "mobilisation_cost"),
     *("horizon", "terminal", "inspections", "max_inspections", "max_step", "monitoring_results"),
+    "independent",
 )
 _PARAMETER_WORDS = {word: word for word in ("name", "value", "min", "max", "note")} | {
     "parameter": "name",

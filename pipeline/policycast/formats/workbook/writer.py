@@ -21,6 +21,7 @@ from policycast.formats.workbook.spelling import COMMENT, protected
 from policycast.formats.workbook.styles import MOST_WRITTEN, Entry, SheetPlan, save, too_large
 from policycast.formats.workbook.system_sheets import COMPONENT_WORDS
 from policycast.formats.workbook.table_writer import HEADINGS, amount_rows, part_sheets, table_sheets
+from policycast.formats.workbook.unknown_writer import unknown_sheets
 from policycast_solvers.model import Model, check_model
 
 _HEADER_ROW = 4
@@ -52,6 +53,10 @@ _HINTS = {
     sheets.ARRIVAL_COSTS: "Paid for the state in which the step ends.",
     sheets.MONITORING_COSTS: "Paid for the monitoring, by the state in which the step ends.",
     sheets.TERMINAL: "Paid, or with rewards earned, for the state in which the life ends.",
+    sheets.UNCERTAINTY: "How far each matrix's rows may be from their means. A row with no state is for all others.",
+    sheets.COUNTS: "How often each outcome was observed. Its row in the sheet Uncertainty states the prior.",
+    sheets.PRIOR_CELLS: "A 1 marks each cell to which the prior is added.",
+    sheets.DRAWS: "Equally likely versions of a matrix. An empty cell is 0.",
     sheets.START: "The belief before the first step.",
     sheets.STATE_SETS: "A set can stand for its states in targets and costs.",
     sheets.ACTION_SETS: "A set can stand for its actions in targets and costs.",
@@ -99,6 +104,7 @@ def _sheets(given: Description, prefix: str, prefixes: dict[str, Description]) -
         if len(rows) > 1 or not given.assembly:
             labels = sum(text in _ROW_LABELS for look, text in rows[0][:3] if look == "header")
             yield plan(kind, rows, labels + (rows[0][0][1] == sheets.FROM_STEP) if kind in _WIDE else 0)
+    yield from (plan(kind, rows) for kind, rows in unknown_sheets(given))
     if given.terminal and not isinstance(given.terminal, Cell):
         yield plan(sheets.TERMINAL, amount_rows([(Cell(0.0), given.terminal)], "value"))
     if given.start and not _certain_start(given):
@@ -142,6 +148,7 @@ def _settings(given: Description) -> list[list[Entry]]:
     ):
         if names:
             rows += listed(("label", key), names)
+    add("independent", "yes" if given.independent else None)
     add("start", _certain_start(given))
     add("default_target", given.default_target)
     if system := given.system:

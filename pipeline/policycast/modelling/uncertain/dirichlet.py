@@ -36,7 +36,7 @@ class Dirichlet:
     """An unknown matrix. Each row is a Dirichlet vector, or is certain if nothing is said of its spread.
 
     `strength`, `variance`, `interval`, `probability` and `entry` each take a list with an item or None for
-    each row, a mapping from rows, or one value for every row of which nothing else is said.
+    each row, one value for every row of which nothing else is said, or a mapping from rows, with "*" for those.
 
     Parameters
     ----------
@@ -233,7 +233,8 @@ class _Rows:
         if isinstance(given, np.ndarray):
             given = given.tolist()
         if isinstance(given, Mapping):
-            return {self._states.find(row, "row"): v for row, v in given.items() if v is not None}, None
+            named = {row: value for row, value in given.items() if value is not None and row != "*"}
+            return {self._states.find(row, "row"): value for row, value in named.items()}, given.get("*")
         if isinstance(given, str) or not isinstance(given, Sequence):
             return {}, given
         if kind == "interval" and all(np.isscalar(end) for end in given):

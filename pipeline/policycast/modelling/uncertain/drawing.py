@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from policycast.modelling.uncertain.laws import Uncertain
 from policycast.modelling.uncertain.rebuilding import Slot, eras, rebuilt, with_tables
-from policycast_solvers.arrays import ArrayInput, Sparse, as_count, as_sparse, assign
+from policycast_solvers.arrays import ArrayInput, Sparse, as_count, as_sparse, assign, frozen
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import suggest
 from policycast_solvers.model import Model, check_model
@@ -49,10 +49,12 @@ def with_matrices(model: Model, matrices: Mapping[str, ArrayInput]) -> Model:
     for name, given in matrices.items():
         if name not in known:
             raise InputError(f"unknown uncertain matrix {name!r}; {suggest(name, list(known), 'name')}")
+        matrix, shape = as_sparse(given, f"the {name}"), known[name].law.shape
+        if matrix.shape != shape:
+            raise InputError(f"the {name} must have shape {shape}, but has shape {matrix.shape}")
+        frozen(matrix.data)
         for step in known[name].steps:
-            by_step.setdefault(step, {})[known[name].kind, known[name].action] = as_sparse(
-                given, f"the {name}"
-            )
+            by_step.setdefault(step, {})[known[name].kind, known[name].action] = matrix
     tables = {
         step: rebuilt(era, by_step[step]) if step in by_step else with_tables(era)
         for step, era in eras(model).items()

@@ -145,6 +145,11 @@ class Uncertain:
         ]
 
 
+def same_law(one: Law, other: Law) -> bool:
+    """Whether two laws of one shape have the same mean and the same spread."""
+    return one is other or (not (one.mean != other.mean).nnz and [*_contents(one)] == [*_contents(other)])
+
+
 def _contents(law: Law) -> Iterator[tuple[int, tuple[bytes, bytes]]]:
     """What decides the law of each row that varies."""
     pattern, values = (

@@ -8,16 +8,17 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from policycast.modelling.maintenance import Parts, assembled
+from policycast.modelling.maintenance import NOTHING_SEEN, Parts, moves_of
 from policycast.modelling.uncertain.laws import Kind
-from policycast_solvers.arrays import Floats, Ints, Sparse, assign, entry_rows, ranges
-from policycast_solvers.costs import CostRule
-from policycast_solvers.errors import InputError
+from policycast.modelling.uncertain.outcome_costs import kept_costs
+from policycast_solvers.arrays import Sparse, assign, with_values
+from policycast_solvers.costs import CostRule, tabulate
+from policycast_solvers.distributions import RowChecker
 from policycast_solvers.model import Model
 
 Slot: TypeAlias = tuple[Kind, str | None]  # a kind of matrix, and whose it is
 
-TABLES = ("stacked_transitions", "stacked_emissions", "step_costs", "cost_spread", "parts")
+TABLES = ("stacked_transitions", "stacked_emissions", "step_costs")
 
 
 def eras(model: Model) -> dict[int, Model]:
@@ -71,16 +72,78 @@ def with_parts(parts: Parts, matrices: Mapping[Slot, Sparse]) -> Parts:
 
 def rebuilt(model: Model, matrices: Mapping[Slot, Sparse]) -> Model:
     """One step's tables, made again and checked."""
+    held = matrices_of(model)
     if isinstance(model.parts, Parts):
-        fresh = assembled(with_parts(model.parts, matrices), discount=model.discount, states=model.states)
-        if fresh.observations != model.observations:  # inspections were taken out, and their results stay
-            sights = fresh.stacked_emissions
-            columns = np.array([model.observations.positions[name] for name in fresh.observations])
-            places, shape = (entry_rows(sights), columns[sights.indices]), model.stacked_emissions.shape
-            assign(fresh, stacked_emissions=sparse.csr_array((sights.data, places), shape=shape))
-        return with_tables(model, **{name: getattr(fresh, name) for name in TABLES})
-    given = matrices_of(model) | dict(matrices)
-    rule = _cost_rule(model)
+        return _reassembled(model, with_parts(model.parts, matrices), {kind for kind, _ in matrices})
+    if all(_same_pattern(matrix, held[slot]) for slot, matrix in matrices.items()):
+        return _refilled(model, held | dict(matrices))
+    return _remade(model, held | dict(matrices))
+
+
+def _reassembled(model: Model, parts: Parts, changed: set[Kind]) -> Model:
+    """As `assembled` would make it, but with the model's own observations, and several times sooner."""
+    tables: dict[str, object] = {"parts": parts}
+    sights = model.stacked_emissions
+    if changed & {"readings", "monitoring"}:
+        tables["stacked_emissions"] = sights = _checked(model, _emissions(model, parts), "emission")
+    if changed & {"deterioration", "effect"}:
+        moves = moves_of(parts)
+        tables["stacked_transitions"] = _checked(model, moves.stacked, "transition")
+        tables["step_costs"] = tabulate(moves.costs, 1.0, moves.stacked, sights)
+        tables["cost_spread"] = moves.spread
+    return with_tables(model, **tables)
+
+
+def _emissions(model: Model, parts: Parts) -> Sparse:
+    size, positions = len(model.states), model.observations.positions
+    blocks = []
+    for technique in [parts.monitoring] * len(parts.maintenance) + [*parts.inspections.values()]:
+        if technique is None:
+            blocks.append((np.ones(size), np.full(size, positions[NOTHING_SEEN]), np.ones(size, np.int64)))
+        else:
+            readings, columns = technique.readings, np.array([positions[n] for n in technique.results or ()])
+            blocks.append((readings.data, columns[readings.indices], np.diff(readings.indptr)))
+    values, indices, lengths = map(np.concatenate, zip(*blocks, strict=True))
+    pointers = np.concatenate([[0], np.cumsum(lengths)])
+    stacked = sparse.csr_array((values, indices, pointers), shape=model.stacked_emissions.shape)
+    stacked.sort_indices()
+    return stacked
+
+
+def _refilled(model: Model, given: Mapping[Slot, Sparse]) -> Model:
+    """With the same patterns, every outcome keeps its place and its cost."""
+
+    def stacked(kind: Kind, old: Sparse) -> Sparse:
+        values = np.concatenate([given[kind, action].data for action in model.actions])
+        return _checked(model, with_values(old, values), kind.removesuffix("s"))
+
+    moves = stacked("transitions", model.stacked_transitions)
+    sights = (
+        model.stacked_emissions if model.fully_observed else stacked("emissions", model.stacked_emissions)
+    )
+    costs = model.step_costs
+    if costs.indices > 2:
+        costs = tabulate(CostRule(lambda *_: model.step_costs.values, costs.indices), 1.0, moves, sights)
+    return with_tables(model, stacked_transitions=moves, stacked_emissions=sights, step_costs=costs)
+
+
+def _checked(model: Model, stacked: Sparse, what: str) -> Sparse:
+    def name(row: int) -> str:
+        action, state = divmod(row, len(model.states))
+        return f"the {what} row of action {model.actions[action]!r}, state {model.states[state]!r}"
+
+    checker = RowChecker()
+    checker.normalise(stacked, what, name, ~model.allowed.ravel())
+    checker.finish()
+    return stacked
+
+
+def _same_pattern(one: Sparse, other: Sparse) -> bool:
+    return np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices)
+
+
+def _remade(model: Model, given: Mapping[Slot, Sparse]) -> Model:
+    rule = kept_costs(model)
     fresh = Model(
         [given["transitions", action] for action in model.actions],
         None if model.fully_observed else [given["emissions", action] for action in model.actions],
@@ -93,60 +156,4 @@ def rebuilt(model: Model, matrices: Mapping[Slot, Sparse]) -> Model:
         observed_blocks=model.observed_blocks,
         inspections=model.inspections,
     )
-    if (spread := model.cost_spread) is not None:
-        moves = fresh.stacked_transitions
-        entries = _positions(model.stacked_transitions, entry_rows(moves), moves.indices)
-        if (entries < 0).any():
-            raise InputError("the law allows transitions whose costs the model does not hold")
-        counts = np.diff(spread.pointers)[entries]
-        kept = ranges(spread.pointers[entries], counts)
-        chances, deviations = spread.chances[kept], spread.deviations[kept]
-        spread = replace(spread, pointers=np.cumsum([0, *counts]), chances=chances, deviations=deviations)
-        assign(fresh, cost_spread=spread)
     return with_tables(model, **{name: getattr(fresh, name) for name in TABLES})
-
-
-def _cost_rule(model: Model) -> CostRule:
-    """The model's costs by outcome. A new outcome costs what all the others of its row do."""
-    costs, moves, size = model.step_costs, model.stacked_transitions, len(model.states)
-    if costs.indices == 2:
-        return CostRule(lambda action, state: costs.expected[action, state], 2)
-    offsets = costs.offsets if costs.indices == 4 else np.arange(moves.nnz)
-    rows = np.repeat(entry_rows(moves), np.diff(offsets, append=len(costs.values)))
-    by_row = _common(costs.values, rows, moves.shape[0])
-    by_move = _common(
-        costs.values, np.repeat(np.arange(moves.nnz), np.diff(offsets, append=len(rows))), moves.nnz
-    )
-
-    def cost(action: Ints, state: Ints, after: Ints, seen: Ints | None = None) -> Floats:
-        move = _positions(moves, action * size + state, after)
-        values = np.where(move >= 0, by_move[move], by_row[action * size + state])
-        if seen is not None:
-            sights, emitting = model.stacked_emissions, action * size + after
-            sight = _positions(sights, emitting, seen)
-            held = (move >= 0) & (sight >= 0)
-            values[held] = costs.values[(offsets[move] + sight - sights.indptr[emitting])[held]]
-        for at in np.flatnonzero(np.isnan(values))[:1]:
-            raise InputError(
-                f"the law opens an outcome of {model.actions[action[at]]!r} from {model.states[state[at]]!r} "
-                f"to {model.states[after[at]]!r}, whose {model.values} the model does not hold; "
-                "build the model with the law's mean as its matrix"
-            )
-        return values
-
-    return CostRule(cost, costs.indices)
-
-
-def _common(values: Floats, groups: Ints, count: int) -> Floats:
-    """The one value of each group, or NaN where it has several."""
-    common = np.full(count, np.nan)
-    common[groups] = values
-    common[groups[common[groups] != values]] = np.nan
-    return common
-
-
-def _positions(matrix: Sparse, rows: Ints, columns: Ints) -> Ints:
-    """Where the matrix stores these cells, or -1."""
-    stored, wanted = entry_rows(matrix) * matrix.shape[1] + matrix.indices, rows * matrix.shape[1] + columns
-    found = np.minimum(np.searchsorted(stored, wanted), len(stored) - 1)
-    return np.where(stored[found] == wanted, found, -1)

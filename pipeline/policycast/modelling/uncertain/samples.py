@@ -44,7 +44,16 @@ class MatrixDraws:
     values: Floats
 
     def __init__(self, draws: ArrayInput) -> None:
-        stacked, height = _stacked(draws)
+        self._fill(*_stacked(draws))
+
+    @classmethod
+    def stacked(cls, draws: Sparse, height: int) -> "MatrixDraws":
+        """From one sparse matrix that holds the draws, each of `height` rows, one under the other."""
+        law = cls.__new__(cls)
+        law._fill(as_sparse(draws, "the draws"), height)
+        return law
+
+    def _fill(self, stacked: Sparse, height: int) -> None:
         count, width = stacked.shape[0] // height, stacked.shape[1]
         filled = (np.diff(stacked.indptr) > 0).reshape(count, height).any(axis=0)
         checker = RowChecker()

@@ -36,7 +36,7 @@ def with_uncertainty(
     """The model with the laws' means as its matrices, and the laws in its field `uncertain`.
 
     A law is a `Dirichlet` or a `MatrixDraws`. A matrix that changes by step takes a mapping from the steps
-    at which it does, 0 among them, to laws. Another action's name in place of a law says that the two have
+    at which it does to laws. Another action's name in place of a law says that the two have
     the same unknown matrix. Laws that the model already has stay, unless they are given anew.
 
     Parameters
@@ -77,9 +77,13 @@ def with_uncertainty(
             m.steps[0]: m.law for m in earlier.matrices if (m.kind, m.action) == (matrix.kind, matrix.action)
         }
         stated[matrix.kind, matrix.action] = matrix.same_as or own
-    matrices = sheet.matrices(stated | given)
-    laws_held = Uncertain(matrices, model.states, earlier.independent if independent is None else independent)
-    return _with_means(model, laws_held)
+    # A law that is not given anew keeps the very steps that it had.
+    kept = [
+        m for m in earlier.matrices if {(m.kind, m.action), (m.kind, m.same_as or m.action)}.isdisjoint(given)
+    ]
+    matrices = sheet.matrices(stated | given, kept)
+    alone = earlier.independent if independent is None else bool(independent)
+    return _with_means(model, Uncertain(matrices, model.states, alone))
 
 
 class _Sheet:
@@ -109,11 +113,16 @@ class _Sheet:
             if slot[0] in ("deterioration", "transitions")
         }
 
-    def matrices(self, given: Mapping[Slot, LawInput | str]) -> tuple[UncertainMatrix, ...]:
+    def matrices(
+        self, given: Mapping[Slot, LawInput | str], kept: list[UncertainMatrix]
+    ) -> tuple[UncertainMatrix, ...]:
         for slot in given.keys() - self._slots.keys():
             raise self._lacks(slot[0])
         found: list[UncertainMatrix] = []
         for slot in filter(given.__contains__, self._slots):
+            if own := [matrix for matrix in kept if (matrix.kind, matrix.action) == slot]:
+                found += own
+                continue
             source, seen = slot, {slot}
             while isinstance(law := given.get(source), str) and slot[1] is not None:
                 if (source := (slot[0], self.owner(slot[0], law))) in seen or source not in given:
@@ -121,6 +130,10 @@ class _Sheet:
                         f"the {slot[0]} of {slot[1]!r}: same as {law!r}, which has no law of its own"
                     )
                 seen.add(source)
+            if any(self._runs(one) != self._runs(source) for one in seen):
+                raise InputError(
+                    f"the {slot[0]} of {slot[1]!r} and of {source[1]!r} change at different steps"
+                )
             same_as = None if source == slot else source[1]
             found += (replace(m, action=slot[1], same_as=same_as) for m in self._checked(source, law, slot))
         return tuple(found)

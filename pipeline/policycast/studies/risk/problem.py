@@ -106,6 +106,6 @@ def repriced(model: Model, costs: Floats) -> Model:
     """The same model with other costs by (action, state)."""
     rule = cost_rule(costs, (*model.costs.shape, 0, 0), "costs")  # type: ignore[arg-type]
     other = copy.copy(model)
-    assign(other, values="cost")
+    assign(other, values="cost", uncertain=None)
     assign(other, step_costs=tabulate(rule, 1.0, model.stacked_transitions, model.stacked_emissions))
     return other

@@ -1,0 +1,65 @@
+"""Every way from a state, through the state that the work leaves, to the next, summed by transition."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from policycast_solvers.arrays import SMALLEST_FLOAT, Floats, Sparse
+from policycast_solvers.costs import CostRule, CostSpread
+from policycast_solvers.outcomes import branches
+
+
+class Moves(NamedTuple):
+    stacked: Sparse  # row `action * states + state`
+    costs: CostRule  # the mean of each stored transition, for a model with just these
+    spread: CostSpread | None
+
+
+def routed(
+    works: Sequence[tuple[Sparse, Floats, bool]],
+    looks: Sequence[Floats],
+    deterioration: Sparse,
+    state_costs: Floats,
+    ending: Floats,
+) -> Moves:
+    """`works` are each an effect, a cost and whether deterioration follows. `looks` are inspections' costs."""
+    size = len(ending)
+    stay, ones = np.arange(size), np.ones(size)
+    # What follows an action: the deterioration, and below it the identity.
+    pointers = np.concatenate([deterioration.indptr, deterioration.nnz + 1 + stay])
+    ends, drift = np.concatenate([deterioration.indices, stay]), np.concatenate([deterioration.data, ones])
+    blocks = [
+        (effect.data, effect.indices + (0 if wears else size), np.diff(effect.indptr))
+        for effect, _, wears in works
+    ]
+    blocks += [(ones, stay + size, np.ones(size, np.int64))] * len(looks)
+    effects, midways, lengths = map(np.concatenate, zip(*blocks, strict=True))
+
+    first, second = branches(pointers, midways)
+    keys = np.repeat(np.arange(len(lengths)), lengths)[first] * size + ends[second]
+    order = np.argsort(keys, kind="stable")
+    first, second, keys = first[order], second[order], keys[order]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    counts = np.diff(starts, append=len(keys))
+    rows, columns = np.divmod(keys[starts], size)
+    chances = np.maximum(effects[first] * drift[second], SMALLEST_FLOAT)
+    totals = np.add.reduceat(chances, starts)
+    shares = chances / np.repeat(totals, counts)
+
+    # Counted from each transition's first route, so that equal costs leave no deviation by rounding.
+    midway = state_costs[midways[first] % size]
+    excess = midway - np.repeat(midway[starts], counts)
+    mean_excess = np.add.reduceat(shares * excess, starts)
+    deviations = excess - np.repeat(mean_excess, counts)
+    prices = np.concatenate([*(cost for _, cost, _ in works), *looks])[rows]
+    costs = np.where(
+        rows < len(works) * size, prices + midway[starts] + mean_excess + ending[columns], prices
+    )
+    row_starts = np.searchsorted(rows, np.arange(len(lengths) + 1))
+    return Moves(
+        sparse.csr_array((totals, columns, row_starts), shape=(len(lengths), size)),
+        CostRule(lambda *_: costs, 3),
+        CostSpread(np.append(starts, len(keys)), shares, deviations) if deviations.any() else None,
+    )

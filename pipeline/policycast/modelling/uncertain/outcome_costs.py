@@ -1,0 +1,54 @@
+"""A model's costs by outcome, for matrices that allow other outcomes than its own."""
+
+import numpy as np
+
+from policycast_solvers.arrays import Floats, Ints, Sparse, entry_rows
+from policycast_solvers.costs import CostRule
+from policycast_solvers.errors import InputError
+from policycast_solvers.model import Model
+
+
+def kept_costs(model: Model) -> CostRule:
+    """The model's costs by outcome. A new outcome costs what all the others of its row do."""
+    costs, moves, size = model.step_costs, model.stacked_transitions, len(model.states)
+    if costs.indices == 2:
+        return CostRule(lambda action, state: costs.expected[action, state], 2)
+    offsets = costs.offsets if costs.indices == 4 else np.arange(moves.nnz)
+    rows = np.repeat(entry_rows(moves), np.diff(offsets, append=len(costs.values)))
+    by_row = _common(costs.values, rows, moves.shape[0])
+    by_move = _common(
+        costs.values, np.repeat(np.arange(moves.nnz), np.diff(offsets, append=len(rows))), moves.nnz
+    )
+
+    def cost(action: Ints, state: Ints, after: Ints, seen: Ints | None = None) -> Floats:
+        move = _positions(moves, action * size + state, after)
+        values = np.where(move >= 0, by_move[move], by_row[action * size + state])
+        if seen is not None:
+            sights, emitting = model.stacked_emissions, action * size + after
+            sight = _positions(sights, emitting, seen)
+            held = (move >= 0) & (sight >= 0)
+            values[held] = costs.values[(offsets[move] + sight - sights.indptr[emitting])[held]]
+        for at in np.flatnonzero(np.isnan(values))[:1]:
+            raise InputError(
+                f"the law opens an outcome of {model.actions[action[at]]!r} from {model.states[state[at]]!r} "
+                f"to {model.states[after[at]]!r}, whose {model.values} the model does not hold; "
+                "build the model with the law's mean as its matrix"
+            )
+        return values
+
+    return CostRule(cost, costs.indices)
+
+
+def _common(values: Floats, groups: Ints, count: int) -> Floats:
+    """The one value of each group, or NaN where it has several."""
+    common = np.full(count, np.nan)
+    common[groups] = values
+    common[groups[common[groups] != values]] = np.nan
+    return common
+
+
+def _positions(matrix: Sparse, rows: Ints, columns: Ints) -> Ints:
+    """Where the matrix stores these cells, or -1."""
+    stored, wanted = entry_rows(matrix) * matrix.shape[1] + matrix.indices, rows * matrix.shape[1] + columns
+    found = np.minimum(np.searchsorted(stored, wanted), len(stored) - 1)
+    return np.where(stored[found] == wanted, found, -1)
