@@ -86,7 +86,7 @@ class DateColumn:
 
     def _settle(self, spelt: dict[str, Spelt], given: str | None) -> None:
         open_cells = {cell: one.days for cell, one in spelt.items() if one.days and ANY_ORDER not in one.days}
-        votes = Counter({order: 0 for order in ORDERS})
+        votes = Counter(dict.fromkeys(ORDERS, 0))
         for cell, days in open_cells.items():
             votes.update(dict.fromkeys(days, len(self._rows[cell])))
         orders = [given] if given else [order for order in ORDERS if votes[order] == max(votes.values())]

@@ -5,9 +5,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import filterfalse
 
 from policycast import formats
 from policycast.formats.described import Description, build, describe
+from policycast.formats.described.parts import Unknown
 from policycast.formats.files import FilePath, atomic_write, known_suffix, read_text
 from policycast.formats.models import ModelFile
 from policycast.formats.words import counted
@@ -60,7 +62,13 @@ def _merged(given: Description, learnt: Description, fit: Fit) -> Description | 
     """The template with only its deterioration replaced, if that makes the fit's model."""
     if given.system is not None:
         return None
-    merged = replace(given, title=learnt.title, uncertain=learnt.uncertain)
+
+    def is_learnt(law: Unknown) -> bool:
+        is_idle = law.action is not None and law.action.text in fit.learnt_actions
+        return law.kind.text == "deterioration" or (law.kind.text == "transitions" and is_idle)
+
+    laws = (*filter(is_learnt, learnt.unknowns), *filterfalse(is_learnt, given.unknowns))
+    merged = replace(given, title=learnt.title, unknowns=laws)
     if given.assembly is not None and learnt.assembly is not None:
         merged = replace(
             merged, assembly=given.assembly._replace(deterioration=learnt.assembly.deterioration)
@@ -91,8 +99,8 @@ def _is_alike(one: Model, other: Model) -> bool:
 def _remarks(fit: Fit) -> Iterator[str]:
     census = fit.census
     yield (
-        f"The deterioration in {step_words(fit.step_years)} was learnt from {counted(census.readings, 'rating')} "
-        f"of {counted(census.assets, 'asset')}, by {METHOD_NAMES[fit.method]}."
+        f"The deterioration in {step_words(fit.step_years)} was learnt by {METHOD_NAMES[fit.method]}, "
+        f"from {counted(census.readings, 'rating')} of {counted(census.assets, 'asset')}."
     )
     if fit.draws is not None:
         yield f"It is the mean of {counted(len(fit.draws), 'draw')}, which `policycast uncertainty` uses."

@@ -44,10 +44,15 @@ def record_sheet(path: FilePath, wanted: str | None, named: Mapping[str, str]) -
 
 
 def _check_errors(page: Page, named: Mapping[str, str]) -> None:
-    """A formula with no saved value would pass for an empty cell."""
-    sheet, columns = page.sheet, page.grid.columns
-    used = {columns[at] + 1 for at in find_header(page.grid, named)[1].values()}
-    for position in sheet.formulas:
-        if position[1] in used and isinstance(sheet.values.get(position), ErrorValue | None):
-            if page.text(position[0], list(columns).index(position[1] - 1)).startswith("#"):
-                page.faults.add(sheet.place(position), "the formula has no value; open and save the workbook")
+    """Else an error such as #REF! would name an asset, and a formula with no value pass for no rating."""
+    top, places = find_header(page.grid, named)
+    for line, cells in page.grid.rows[top + 1 :]:
+        for at in places.values():
+            if cells[at].startswith("#"):
+                sheet, position = page.place(line, at)
+                if position in sheet.formulas and position not in sheet.values:
+                    page.faults.add(
+                        sheet.place(position), "the formula has no value; open the file and save it"
+                    )
+                elif isinstance(sheet.values.get(position), ErrorValue) and cells[at] != "#N/A":
+                    page.faults.add(sheet.place(position), f"the cell shows the error {cells[at]}")

@@ -49,8 +49,8 @@ def by_em(likelihood: Likelihood, effort: Effort) -> Estimate:
     warning = None
     if not best.converged:
         warning = (
-            f"EM has not converged in {best.iterations:,} iterations; allow more (--max-iterations), or learn "
-            "fewer entries (--allowed next, or --group)"
+            f"EM has not converged in {best.iterations:,} iterations; allow more (--max-iterations), or "
+            "learn fewer entries (--allowed next, or --group)"
         )
     elif agreeing == 1 < len(peaks):
         warning = "only one start of EM reached the best likelihood; try more (--starts) in case of a better"

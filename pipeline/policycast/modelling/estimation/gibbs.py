@@ -105,7 +105,7 @@ class _Sampler:
             if density == -math.inf:
                 return table, 0.0
             momentum = momentum + leap / 2 * (force @ shape)
-        chance = math.exp(min(0.0, density - momentum @ momentum / 2 - before))
+        chance = math.exp(min(0.0, float(density - momentum @ momentum / 2 - before)))
         return (self._table(position) if rng.random() < chance else table), chance
 
     def _position(self, table: Floats) -> Floats:

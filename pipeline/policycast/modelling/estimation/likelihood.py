@@ -77,7 +77,7 @@ class Likelihood:
         totals = np.zeros_like(matrices)
         self._forward[:CERTAIN] = table[size:]
         self._backward.fill(0.0)
-        arrays = tree.parents, tree.links, tree.ends, tree.passing, matrices, uniforms
+        arrays = (0,) * size, tree.parents, tree.links, tree.ends, tree.passing, matrices, uniforms
         return _sweep_tree(*arrays, self._forward, self._scales, self._backward, totals), powers, totals
 
 
@@ -90,6 +90,7 @@ def _midpoints(counts: Floats, first: Floats, second: Floats, rng: np.random.Gen
 
 @borrowing_kernel
 def _sweep_tree(
+    states: tuple[int, ...],
     parents: Ints,
     links: Ints,
     ends: Ints,
@@ -105,10 +106,11 @@ def _sweep_tree(
 
     Without uniforms, `totals` get its derivatives by each link's matrix, and `backward` those by each node's
     belief. With them, they get counts of drawn states: before and after each link, and at each node.
+    Only the length of `states` counts: as a tuple's it is compiled in, which nearly doubles the speed.
     """
-    size, value, used = forward.shape[1], 0.0, 0
+    size, value, used = len(states), 0.0, 0
     for node in range(CERTAIN + size, len(parents)):
-        parent, link, total = parents[node], links[node], 0.0
+        parent, link, total = np.uint64(parents[node]), np.uint64(links[node]), 0.0
         for after in range(size):
             chance = 0.0
             for state in range(size):
@@ -122,7 +124,7 @@ def _sweep_tree(
         for after in range(size):
             forward[node, after] *= scales[node]
     for node in range(len(parents) - 1, CERTAIN + size - 1, -1):
-        parent, link = parents[node], links[node]
+        parent, link = np.uint64(parents[node]), np.uint64(links[node])
         if len(uniforms) == 0:
             for after in range(size):
                 slope = (backward[node, after] + ends[node]) * scales[node]

@@ -1,4 +1,4 @@
-"""The two estimators of Faddoul, Raphael, Soubra and Chateauneuf. Both are biased, and kept for comparison."""
+"""The two estimators of Faddoul, Raphael, Soubra and Chateauneuf. Both are biased, and for comparison."""
 
 from collections.abc import Mapping, Sequence
 

@@ -96,8 +96,8 @@ def _of_tables(model: Model, idle: str | None) -> Scheme:
         or (idle is None and (improves or is_renewal))
     ):
         raise InputError(
-            f"the action {model.actions[first]!r} does not plainly leave the asset alone for a step; name the "
-            "one that does (--idle), which must be allowed in every state"
+            f"the action {model.actions[first]!r} does not plainly leave the asset alone for a step; name "
+            "the one that does (--idle), which must be allowed in every state"
         )
     alike = [
         at for at, one in enumerate(matrices) if np.array_equal(one, drift) and not model.inspections[at]
