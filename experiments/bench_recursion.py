@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 import policycast as pc
-from deck_case import GIVEN, uncertain_deck
+from deck_case import GIVEN
 
 DIVISIONS, DRAWS, TRIALS, WANTED = 15, 20, 3, 10
 CHUNK = 1024  # beliefs at a time, so that the arrays stay in the cache
@@ -75,7 +75,7 @@ def main():
     law, rng = pc.Dirichlet(GIVEN["deterioration"], strength=7), np.random.default_rng(0)
     matrices = np.array([law.draw(rng).toarray() for _ in range(DRAWS)])
     deck = pc.with_uncertainty(pc.examples.deck(), deterioration=pc.MatrixDraws(matrices))
-    pc.sampled_recursion(uncertain_deck("centred"), divisions=2)  # loads the kernel
+    pc.sampled_recursion(deck, divisions=2, sampling="all")  # loads the kernel
     ours, seconds = fastest(
         lambda: pc.sampled_recursion(deck, divisions=DIVISIONS, sampling="all").value.value
     )

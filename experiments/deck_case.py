@@ -15,9 +15,15 @@ INSPECTIONS = {"no_inspection": 0, "one_inspection": 1}
 _OPENED = {"plus_one_band": "positive", "plus_one_upper": "upper", "plus_one_all": "all", "plus_one": "upper"}
 
 
+def known_deck(**parameters):
+    """The deck whose deterioration is certain to be the printed matrix."""
+    printed = pc.MatrixDraws([GIVEN["deterioration"]])
+    return pc.draw_models(pc.with_uncertainty(pc.examples.deck(**parameters), deterioration=printed), 1)[0]
+
+
 def uncertain_deck(rule, observations=7, kinds=("deterioration",), **parameters):
     """The deck under one of the case file's Dirichlet rules. Of actions and inspections, all cells open."""
-    deck = pc.examples.deck(**parameters)
+    deck = known_deck(**parameters)
 
     def law(mean, opens):
         prior = {} if rule == "centred" else {"prior": 1, "opens": opens}
@@ -50,7 +56,8 @@ def urn_cost(deck, plan, weights):
     links, size, cells = plan.successors, len(weights), np.argwhere(weights)
     readings = dict(zip(range(4, 7), map(np.array, GIVEN["inspection_matrices"][1:]), strict=True))
     results = [deck.observations.index(state) for state in deck.states] if deck.max_inspections else []
-    counts, total = np.zeros((1, size, size), dtype=np.int8), 0.0
+    digits = deck.horizon ** np.arange(len(cells))  # a table's key has a digit for each cell
+    keys, counts, total = np.zeros(1, dtype=np.int64), np.zeros((1, size, size)), 0.0
     masses = {plan.start.indices[0]: np.array([GIVEN["initial_belief"]])}  # by node: (table, state)
     for step in range(deck.horizon):
         waiting, repaired = list(masses.items()), {}
@@ -66,9 +73,9 @@ def urn_cost(deck, plan, weights):
         if step + 1 == deck.horizon:
             break
         chances = (weights + counts) / (weights + counts).sum(axis=2, keepdims=True)
-        grown = np.repeat(counts[None], len(cells), axis=0)
-        grown[np.arange(len(cells)), :, *cells.T] += 1
-        counts, places = np.unique(grown.reshape(-1, size, size), axis=0, return_inverse=True)
+        keys, places = np.unique(digits[:, None] + keys, return_inverse=True)
+        counts = np.zeros((len(keys), size, size))
+        counts[:, cells[:, 0], cells[:, 1]] = keys[:, None] // digits % deck.horizon
         masses = {node: np.zeros((len(counts), size)) for node in repaired}
         for (state, later), place in zip(cells, places.reshape(len(cells), -1), strict=True):
             for node, mass in repaired.items():

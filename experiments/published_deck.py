@@ -11,12 +11,20 @@ from rich.console import Console
 from rich.table import Table
 
 import policycast as pc
-from deck_case import CASE, INSPECTIONS, REFERENCE, deterioration_weights, uncertain_deck, urn_cost
+from deck_case import (
+    CASE,
+    INSPECTIONS,
+    REFERENCE,
+    deterioration_weights,
+    known_deck,
+    uncertain_deck,
+    urn_cost,
+)
 from outputs import write_table
 
 EXACT, PLAN_TOLERANCE, STANDARD_ERRORS = 1e-3, 3, 4
 VARIANTS = {
-    "recursion_64_sobol_draws": ("64 Sobol draws", {"draws": 64, "sampling": "sobol", "repeats": 4}),
+    "recursion_64_sobol_draws": ("64 Sobol draws", {"draws": 64, "sampling": "sobol", "repeats": 8}),
     "recursion_20_draws_same_set": ("20 draws, stationary", {"repeats": 8}),
     "recursion_20_draws_new_set_each_period": ("20 draws, time-varying", {"repeats": 5, "redraw": True}),
 }
@@ -34,12 +42,12 @@ def optimum(model):
 def known_matrix():
     known = REFERENCE["known_matrix"]
     for name, most in INSPECTIONS.items():
-        deck, words = pc.examples.deck(inspections=most), name.replace("_", " ")
+        deck, words = known_deck(inspections=most), name.replace("_", " ")
         yield f"{words}: exact", known["exact"][name], optimum(deck)
         for divisions, value in known["grid_by_divisions"][name].items():
             found = pc.sampled_recursion(deck, divisions=int(divisions))
             yield f"{words}: grid 1/{divisions}", value, found.value.value
-    two = pc.sampled_recursion(pc.examples.deck(inspections=2)).value.value
+    two = pc.sampled_recursion(known_deck(inspections=2)).value.value
     yield "two inspections: grid 1/15", known["up_to_two_inspections"]["grid_step_1_15"], two
 
 
@@ -70,7 +78,7 @@ def uncertain_actions_and_inspections():
 
 
 def true_costs():
-    printed = pc.solve(pc.examples.deck(), gap=1e-6).controller
+    printed = pc.solve(known_deck(), gap=1e-6).controller
     for rule in ("centred", "plus_one_upper"):
         figures, deck = REFERENCE["true_cost_of_plans"][rule], uncertain_deck(rule)
         words, weights = rule.replace("_", " "), deterioration_weights(rule)
@@ -95,7 +103,7 @@ def true_costs():
         ):
             cost = urn_cost(deck, plan, weights)
             yield f"{words}: {name}, matrix fixed", figures.get(key), cost, PLAN_TOLERANCE
-        score = pc.score_plan(deck, usual, draws=300, solved_draws=100)
+        score = pc.score_plan(deck, usual, draws=300, solved_draws=200)
         yield (
             f"{words}: mean matrix plan, by draws",
             figures["mean_matrix_plan_over_sampled_matrices"],
@@ -122,15 +130,13 @@ def judged(quantity, reference, found, tolerance=EXACT):
 
 
 def main():
-    console, heads = (
-        Console(markup=False, highlight=False, width=130),
-        ("Reference", "Computed", "Allowed", "Check"),
-    )
-    known = CASE["published"]["known_matrix"]
+    console, published = Console(markup=False, highlight=False, width=130), CASE["published"]
+    heads, known = ("Reference", "Computed", "Allowed", "Check"), published["known_matrix"]
     console.print(__doc__)
     console.print(
-        f"Published, for other inputs: {known['no_inspection']} without inspections, {known['with_inspection']} "
-        f"with, and {CASE['published']['uncertain_deterioration_sample_49']} with uncertain deterioration."
+        f"Published, for other inputs: {known['no_inspection']} without inspections, "
+        f"{known['with_inspection']} with them, and {published['uncertain_deterioration_sample_49']} "
+        "with uncertain deterioration too."
     )
     every = []
     for part in (known_matrix, uncertain_deterioration, uncertain_actions_and_inspections, true_costs):

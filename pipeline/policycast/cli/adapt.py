@@ -34,7 +34,7 @@ class Planning:
         Sampling | None, Option(help="By default sobol; for recursion, random. 'all' takes a list whole.")
     ] = None
     divisions: Annotated[int | None, _count("Not for bayes: a grid of step 1/N; by default 15.")] = None
-    repeats: Annotated[int | None, _count("For recursion: independent runs; by default 5.")] = None
+    repeats: Annotated[int | None, _count("For recursion: independent runs; by default 10.")] = None
     redraw: Annotated[bool | None, Option("--redraw", help="For recursion: new draws in each step.")] = None
     solves: Annotated[int | None, _count("For feedback: the most solves for a step; by default 4.")] = None
     threads: Annotated[int | None, _count("For bayes: threads for the solver.")] = None

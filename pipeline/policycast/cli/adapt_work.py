@@ -8,6 +8,7 @@ from typing import Any
 
 from rich.console import RenderableType
 
+from policycast.chains import joint_chain, total_cost
 from policycast.cli import tables
 from policycast.cli.adapt import Effort, Planner, Planning
 from policycast.cli.layout import enclosure, facts, note, number, title
@@ -16,7 +17,7 @@ from policycast.cli.options import Source
 from policycast.cli.output import Document, check_output, emit
 from policycast.cli.terminal import announcing_compilation, working
 from policycast.formats import write_controller
-from policycast.formats.graphs import check_controller_path
+from policycast.formats.files import known_suffix
 from policycast.modelling.uncertain import with_uncertainty
 from policycast.parallel import check_workers
 from policycast.studies.adaptive import bayes_adaptive, open_loop_feedback, sampled_recursion, score_plan
@@ -53,16 +54,17 @@ def run(
     loaded = load(source)
     model = loaded.model if strength is None else with_uncertainty(loaded.model, strength=strength)
     if file is not None:
-        check_controller_path(file)
+        known_suffix(file, (".toml", ".json"), "a plan")
         check_output(file, loaded.inputs)
     controller, document = _planned(model, method, options)
     if file is not None:
         write_controller(controller, file, model)
     document = {"method": method.value, "values": model.values, "nodes": len(controller), **document}
+    document["value_at_means"] = total_cost(joint_chain(model, controller)).mean
     if effort.score_draws and model.uncertain is not None:
         with _counting("Scoring the plan") as progress:
-            counts = {"draws": effort.score_draws, "solved_draws": effort.solved_draws}
-            document["score"] = score_plan(model, controller, **counts, **shared, progress=progress).as_dict()
+            shared |= {"draws": effort.score_draws, "solved_draws": effort.solved_draws}
+            document["score"] = score_plan(model, controller, **shared, progress=progress).as_dict()
     emit(document, joined(_tables(document), tables.wrote([file])), as_json)
 
 
@@ -104,6 +106,7 @@ def _counting(activity: str) -> Iterator[Callable[[int, int], None]]:
 
 def _tables(document: Document) -> Iterator[RenderableType]:
     sense, rows = document["values"], [("Nodes", f"{document['nodes']:,}")]
+    rows.append((f"Its {sense} if the matrices are their means", number(document["value_at_means"])))
     if found := document.get("recursion"):
         yield from _recursion_tables(found, sense)
     if found := document.get("bayes"):

@@ -52,7 +52,8 @@ class Options:
     def __init__(self, model: Model, tables: Tables, weights: Floats | None = None) -> None:
         weights = np.full(len(tables.costs), 1 / len(tables.costs)) if weights is None else weights
         self.model, self.costs = model, np.tensordot(weights, tables.costs, 1)
-        self.endings, self.inspections = np.flatnonzero(~model.inspections), np.flatnonzero(model.inspections)
+        self.endings: list[int] = np.flatnonzero(~model.inspections).tolist()
+        self.inspections: list[int] = np.flatnonzero(model.inspections).tolist()
         self.outcomes = []
         for action, is_instant in enumerate(model.inspections):
             sights = tables.sights[:, action].transpose(0, 2, 1)
@@ -89,7 +90,7 @@ class Backup:
         more = [self._inspecting(masses, action, left) for action in options.inspections if left]
         values = np.vstack([self._ending_values(masses), *more])
         ties = values <= values.min(axis=0) + 1e-12 * (np.abs(self._floors).max(axis=0) @ masses)
-        return np.concatenate([options.endings, options.inspections])[ties.argmax(axis=0)]
+        return np.array(options.endings + options.inspections)[ties.argmax(axis=0)]
 
     def action_values(self, belief: Floats) -> Floats:
         """For each first action of the step."""
@@ -106,7 +107,7 @@ class Backup:
     def _ending(self, masses: Floats, action: int) -> Floats:
         options = self._options
         if self._later is None:
-            return self._floors[np.searchsorted(options.endings, action)] @ masses
+            return self._floors[options.endings.index(action)] @ masses
         ahead = self._grid.expected(self._later, masses, options.outcomes[action])
         return options.costs[action] @ masses + options.model.discount * ahead
 

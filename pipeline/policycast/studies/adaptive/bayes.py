@@ -161,7 +161,7 @@ def _reachable_plan(_: Model, graph: Controller) -> Controller:
 
 
 def _seeing_plan(model: Model, graph: Controller) -> Controller:
-    """For an MDP: a node for each (node, state) that can be reached, so that none takes a forbidden action."""
+    """For an MDP: a node for each (node, state) that is reached, so that none takes a forbidden action."""
     size, stand_ins, successors = len(model.states), _stand_ins(model), graph.successors
     moves = sum((era.stacked_transitions for _, era in model.changes), model.stacked_transitions)
     numbers: dict[tuple[int, int], int] = {}

@@ -103,7 +103,7 @@ def sampled_recursion(
     *,
     divisions: int = 15,
     draws: int = 20,
-    repeats: int = 5,
+    repeats: int = 10,
     redraw: bool = False,
     sampling: Sampling = "random",
     seed: int = 0,
