@@ -47,7 +47,7 @@ def test_the_tutorial_leads_from_a_spreadsheet_to_a_report(tmp_path, monkeypatch
     assert pc.read_parameters("pump.toml") == pc.read_parameters("pump.xlsx")
 
 
-@pytest.mark.parametrize("page", ["sweeps.md", "voi.md"])
+@pytest.mark.parametrize("page", ["sweeps.md", "voi.md", "uncertainty.md"])
 @pytest.mark.slow
 def test_the_python_of_the_pages_that_it_leads_to_runs(page):
     names = {}

@@ -31,7 +31,9 @@ class Drawing:
     knowing: Annotated[
         int, Option(metavar="N", help="Solve the first N draws, for the value of knowing the model.")
     ] = 0
-    jobs: Annotated[int, Option(metavar="N", help="Worker processes; -1 for all cores.")] = 1
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Worker processes; by default all cores, for long work.")
+    ] = None
     scheduler: Scheduler = None
 
 

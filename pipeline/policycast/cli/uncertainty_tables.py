@@ -1,5 +1,6 @@
 """Tables of the forecasts' ranges, drawn from the same document as the JSON."""
 
+import math
 from collections.abc import Iterator
 
 from policycast.cli.forecast_tables import Blocks, figure_labels, hint
@@ -9,6 +10,8 @@ from policycast.formats.words import counted
 from policycast.studies.uncertainty.spread import LEVELS
 
 _MOST_DRIVERS = 5
+_FEW_DRAWS = 80
+_ROUNDING, _LARGEST_PLAIN = 1e-12, 1e5
 _HEADS = ["5%", "Median", "95%"]
 _GROUPS = {
     "states": "state",
@@ -31,8 +34,7 @@ def uncertainty_tables(document: Document | None, brief: bool = False) -> Blocks
     headline = list(_headline(document))
     yield title(f"Forecasts over {counted(document['draws'], 'draw')} of the matrices, with standard errors")
     rows = (
-        [label, *_range(one), number(one["mean"], one["mean_se"]), number(one["at_mean"])]
-        for _, label, one in headline
+        [label, *_range(one), _estimate(one, "mean"), number(one["at_mean"])] for _, label, one in headline
     )
     yield table(["", *_HEADS, "Mean", "At the mean matrices"], rows)
     yield from _notes(document, headline)
@@ -65,7 +67,15 @@ def _headline(document: Document) -> Iterator[tuple[str, str, Document]]:
 
 
 def _range(one: Document) -> list[str]:
-    return [number(one[level], one[f"{level}_se"]) for level in LEVELS]
+    return [_estimate(one, level) for level in LEVELS]
+
+
+def _estimate(one: Document, name: str) -> str:
+    """An error that is mere rounding is left out, and a huge one is not spelt in full."""
+    value, error = one[name], one[f"{name}_se"]
+    if value is None or not _ROUNDING * abs(value) < error < math.inf:
+        return number(value)
+    return f"{value:.3g} +- {error:.2g}" if error > _LARGEST_PLAIN else number(value, error)
 
 
 def _is_shifted(one: Document) -> bool:
@@ -78,7 +88,7 @@ def _notes(document: Document, headline: list[tuple[str, str, Document]]) -> Blo
             infinite = [f"it is infinite in {counted(one['infinite'], 'draw')}"] * bool(one["infinite"])
             yield from (note(f"{label}: {text}.") for text in [*infinite, *one["notes"]])
     yield from (note(f"Left out: {reason}.") for reason in dict.fromkeys(document["missing"].values()))
-    if any(one["q05_se"] == one["q95_se"] == float("inf") > one["q95"] for _, _, one in headline):
+    if document["draws"] < _FEW_DRAWS and any(one["q05_se"] == math.inf for _, _, one in headline):
         yield note("There are too few draws to tell the error of the outer quantiles.")
 
 

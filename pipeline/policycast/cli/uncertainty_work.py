@@ -33,6 +33,7 @@ from policycast_solvers.errors import InputError, PolicycastError
 from policycast_solvers.model import Model
 from policycast_solvers.solution import require_finite_value
 
+_DRAWS_WORTH_SHARING, _SOLVES_WORTH_SHARING = 500, 20  # workers take seconds to start
 _MOST_DRAWS, _FEWEST_DRAWS = 400, 80  # by default, in a run
 # A draw's work, counted in transitions and not timed, so that a run repeats on any computer.
 _RUN_WORK, _FIXED_WORK, _STEP_WORK, _STEPS_PER_PASS = 4e6, 3000, 30, 500
@@ -52,7 +53,9 @@ def run(
 ) -> None:
     as_count(drawing.draws, "--draws", 1)
     as_count(drawing.knowing, "--knowing")
-    check_workers(drawing.jobs, drawing.scheduler)
+    is_long = drawing.draws >= _DRAWS_WORTH_SHARING or drawing.knowing >= _SOLVES_WORTH_SHARING
+    jobs = (-1 if is_long else 1) if drawing.jobs is None else drawing.jobs
+    check_workers(jobs, drawing.scheduler)
     kinds = {file: known_suffix(file, (".json", ".csv"), "results") for file in files}
     pipeline = None
     if holds_bare_matrix(source.model):
@@ -73,9 +76,8 @@ def run(
         require_finite_value(model)
 
     controller = _controller(pipeline, model)
-    sharing: dict[str, Any] = {
-        name: getattr(drawing, name) for name in ("seed", "strength", "jobs", "scheduler")
-    }
+    sharing: dict[str, Any] = {name: getattr(drawing, name) for name in ("seed", "strength", "scheduler")}
+    sharing["jobs"] = jobs
     with _counting("Drawing matrices") as progress:
         options = vars(question) | vars(wanted) | sharing
         found = uncertainty(model, controller, draws=drawing.draws, progress=progress, **options)

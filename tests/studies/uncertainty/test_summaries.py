@@ -70,6 +70,7 @@ def test_nothing_is_nan(samples, mean, error, quantiles):
 def test_few_draws_cannot_tell_the_error_of_an_outer_quantile():
     found = spread(np.arange(30))
     assert found.quantile_se(0.05) == found.quantile_se(0.95) == INF > found.quantile_se(0.5)
+    assert "too few draws to check" in found.as_dict()["notes"][-1]
     with pytest.raises(pc.InputError, match="between 0 and 1"):
         found.quantile(95)
 

@@ -79,7 +79,7 @@ def test_draws_in_which_the_target_is_never_reached():
     assert (time.median, time.q95, time.mean, time.infinite) == (2, math.inf, math.inf, 1)
     assert (sorted(if_reached.samples), if_reached.undefined) == (approx([2, 2, 4]), 1)
     assert list(if_reached.defined) == list(np.isfinite(time.samples))
-    assert "1 of 4 draws are left out, as the target is never reached" in if_reached.as_dict()["notes"][0]
+    assert "1 of 4 draws are left out, as the target is never reached" in if_reached.as_dict()["notes"][-1]
 
 
 def test_a_figure_that_no_draw_has_says_why():

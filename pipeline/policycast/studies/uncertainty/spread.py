@@ -16,7 +16,7 @@ LEVELS = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 
 _REACH = 1.96  # standard errors of a rank, on each side
 _NO_VARIANCE, _NO_MEAN = 0.5, 0.7  # shapes of a tail; the mean ends at 1, but its estimate is useless earlier
-_SHORTEST_TAIL = 10
+_SHORTEST_TAIL, _DRAWS_PER_TAIL = 10, 5
 _ROUNDING = 1e-9
 _SUMMARIES = ("mean", "mean_se", "std", "at_mean", "without_prior", "prior_shift")
 
@@ -62,11 +62,7 @@ class Spread:
     @cached_property
     def tail_shape(self) -> float:
         """The estimated shape k of the heavier tail: moments exist below order 1 / k. 0 if it is light."""
-        if self._is_bounded:
-            return 0.0
-        unbounded = (column for column in self._columns.T if column[0] < 0 or column[-1] > 1)
-        finite = (column for column in unbounded if np.isfinite(column).all())
-        return max((max(_tail_shape(one), _tail_shape(-one[::-1])) for one in finite), default=0.0)
+        return max((max(_tail_shape(one), _tail_shape(-one[::-1])) for one in self._open_ended), default=0.0)
 
     @property
     def mean(self) -> Figure:
@@ -153,6 +149,8 @@ class Spread:
                 f"its tail over the draws is so heavy (shape {self.tail_shape:.2g}) that the mean has no "
                 "standard error; use the quantiles"
             )
+        if self._open_ended and len(self.samples) < _SHORTEST_TAIL * _DRAWS_PER_TAIL:
+            notes.append("there are too few draws to check that its mean exists")
         if self.undefined:
             notes.append(f"{self.undefined:,} of {len(self.defined):,} draws are left out, as {self.reason}")
         counts = {"infinite": self.infinite, "undefined": self.undefined}
@@ -165,6 +163,13 @@ class Spread:
     @property
     def _columns(self) -> Floats:
         return self._sorted.reshape(len(self.samples), -1)
+
+    @property
+    def _open_ended(self) -> list[Floats]:
+        """The sorted samples of each entry that could have a heavy tail. A probability cannot."""
+        columns = () if self._is_bounded else self._columns.T
+        varying = (one for one in columns if np.isfinite(one).all() and one[0] < one[-1])
+        return [one for one in varying if one[0] < 0 or one[-1] > 1 + _ROUNDING]
 
     def _rank(self, level: float) -> float:
         if not (isinstance(level, Real) and 0 <= level <= 1):
@@ -190,7 +195,7 @@ def _difference(first: Floats, second: Floats) -> Floats:
 
 def _tail_shape(ordered: Floats) -> float:
     """A generalised Pareto fit to the largest samples, by the estimator of Zhang and Stephens (2009)."""
-    count = int(min(len(ordered) / 5, 3 * math.sqrt(len(ordered))))
+    count = int(min(len(ordered) / _DRAWS_PER_TAIL, 3 * math.sqrt(len(ordered))))
     if count < _SHORTEST_TAIL:
         return 0.0
     excess = ordered[-count:] - ordered[-count - 1]
