@@ -57,6 +57,7 @@ def test_a_template_keeps_its_parameters_and_a_biased_fit_is_labelled(shell, fil
     outcome = shell(f"fit deck-records.csv --model example:deck --step 2 --method roots --draws 40 -o {file}")
     assert "BIASED" in outcome.out
     assert "BIASED" in outcome.err
+    assert "observations" not in pc.read_parameters(file)  # it gave the old matrix its spread
     model = pc.read_model(file, parameters={"periods": 3})
     assert ("BIASED" in model.title, model.horizon, len(model.uncertain.matrices[0].law)) == (True, 3, 40)
 
@@ -68,6 +69,7 @@ def test_an_ordinary_template(as_json):
     model = pc.read_model("m.toml", parameters={"failure_cost": 7})
     assert model.transitions[0].toarray()[0] == pytest.approx([0.5, 0.5, 0], abs=1e-9)
     assert model.costs[0, 2] == 7
+    assert list(pc.read_parameters("m.toml")) == ["wear", "failure_cost"]  # replacing still uses it
 
 
 def test_faults_of_reading_and_of_fitting_come_together(shell):

@@ -20,9 +20,12 @@ def fit_tables(result: Fit, records: Records, wrote_model: bool) -> Iterator[Ren
     held = (census.assets, "asset"), (census.readings, "rating"), (census.repairs, "repair")
     gaps = [gap for gap, count in census.gaps.items() for _ in range(count)] or [0]
     moved = f"by {census.mean_rounding:.2f} steps on average, and at most {census.largest_rounding:.2f}"
+    columns = (
+        role if name.lower() == role else f"{role} in {name!r}" for role, name in records.columns.items()
+    )
     yield facts(
         [
-            ("Columns", ", ".join(f"{role} in {heading!r}" for role, heading in records.columns.items())),
+            ("Columns", ", ".join(columns)),
             ("Rows", f"{census.rows:,}: " + ", ".join(counted(*item) for item in held)),
             ("Years", f"{int(census.first_year)} to {int(census.last_year)}"),
             ("States, best first", names(result.states)),

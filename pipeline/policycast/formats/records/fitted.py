@@ -1,16 +1,17 @@
 """Writes the model of a fit, with a word on where its deterioration came from."""
 
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import filterfalse
+from itertools import chain, filterfalse
 
 from policycast import formats
-from policycast.formats.described import Description, build, describe
+from policycast.formats.described import Cell, Description, Word, build, describe
 from policycast.formats.described.parts import Unknown
-from policycast.formats.files import FilePath, atomic_write, known_suffix, read_text
+from policycast.formats.files import FilePath, as_path, atomic_write, known_suffix, read_text
 from policycast.formats.models import ModelFile
 from policycast.formats.words import counted
 from policycast.modelling.estimation.results import METHOD_NAMES, Fit
@@ -38,11 +39,12 @@ def write_fitted(fit: Fit, path: FilePath, template: ModelFile | None) -> None:
     kind, description = known_suffix(path, (".toml", ".xlsx"), "fitted model"), describe(fit.model)
     if template is not None and (given := template.description) is not None:
         if merged := _merged(given, description, fit):
-            description = merged
+            description = _without_spent(merged, given)
         elif given.parameters or given.system:
             message = f"{path} has all of the model's numbers, but not its parameters or components"
             warnings.warn(message, PolicycastWarning, stacklevel=3)
-    remarks = ["".join(mark if mark.isprintable() else " " for mark in text) for text in _remarks(fit)]
+    texts = chain(_remarks(fit), _template_remarks(template, description) if template else ())
+    remarks = ["".join(mark if mark.isprintable() else " " for mark in text) for text in texts]
     if kind == ".xlsx":
         from policycast.formats.workbook.styles import SheetPlan
         from policycast.formats.workbook.writer import write_sheets
@@ -81,6 +83,31 @@ def _merged(given: Description, learnt: Description, fit: Fit) -> Description | 
         if _is_alike(build(merged), fit.model):
             return merged
     return None
+
+
+def _without_spent(merged: Description, given: Description) -> Description:
+    """Without the parameters that only the old deterioration used: setting one would now change nothing."""
+    while spent := (_names_in(given) - _names_in(merged)) & {one.name.text for one in merged.parameters}:
+        merged = replace(
+            merged, parameters=tuple(one for one in merged.parameters if one.name.text not in spent)
+        )
+    return merged
+
+
+def _names_in(part: object) -> set[str]:
+    """All the words of its arithmetic."""
+    if isinstance(part, Cell):
+        return set(re.findall(r"\w+", part.value)) if isinstance(part.value, str) else set()
+    if isinstance(part, Word) or not isinstance(part, tuple | Description):
+        return set()
+    return set().union(*map(_names_in, part if isinstance(part, tuple) else vars(part).values()))
+
+
+def _template_remarks(template: ModelFile, written: Description) -> Iterator[str]:
+    yield f"The rest of the model is that of {as_path(template.path).name}, without its comments."
+    kept = {one.name.text for one in written.parameters}
+    if gone := [name for name in template.parameters() if name not in kept]:
+        yield f"These of its parameters are gone: {', '.join(gone)}."
 
 
 def _is_alike(one: Model, other: Model) -> bool:

@@ -18,7 +18,7 @@ from policycast_solvers.arrays import Floats, Mask
 from policycast_solvers.errors import InputError
 
 _SAME_PEAK = 0.01
-_UNVISITED = 1e-6  # expected steps
+_UNVISITED = 1e-5  # expected moves
 
 
 @dataclass(frozen=True)
@@ -118,6 +118,6 @@ def _peaks(likelihood: Likelihood, added: Floats, effort: Effort) -> list[em.Pea
 
 
 def _evened(likelihood: Likelihood, table: Floats) -> Floats:
-    """A row that nothing visits would keep the accident of its start, and is made even instead."""
-    visits = (likelihood.slopes(table)[1] * table).sum(axis=1, keepdims=True)
-    return np.where(visits < _UNVISITED, likelihood.flat, table)
+    """Make 0 the cells that EM only brings near it, and even the rows that nothing visits."""
+    counts = likelihood.slopes(table)[1] * table
+    return likelihood.table(np.where(counts < _UNVISITED, 0.0, table))

@@ -1,7 +1,7 @@
 """Sorts each asset's rows into a history in whole steps, and accounts for every row."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -77,7 +77,7 @@ def gather(
         rows = [(years[at], meaning, at) for at in members if (meaning := meanings[at])]
         if asset and len(rows) == len(members) and all(year == year for year, _, _ in rows):
             walker.walk(walker.events(rows, repair_first))
-    records.refuse([*faults, *sorted(walker.faults)])
+    records.refuse([*faults, *walker.faults()])
     if not walker.spans_a_step:
         problem = "no asset has records in two different steps, so there is no deterioration to learn from"
         records.refuse([Fault((), f"{problem}; check the asset and date columns, and the step (--step)")])
@@ -90,7 +90,7 @@ class _Walker:
     ) -> None:
         self._records, self._operators, self._step, self._split = records, glossary.operators, step, split
         self.builder, self.spans_a_step = builder, False
-        self.faults: list[Fault] = []
+        self._faults: list[tuple[int, str, str]] = []
         self.pairs: Counter[tuple[int, int, int]] = Counter()
         self._gaps: Counter[int] = Counter()
         self._tally: Counter[bool] = Counter()  # of events, by whether they are readings
@@ -138,14 +138,14 @@ class _Walker:
                 continue
             gap = 0 if node == AGAIN else max(0, step - clock)
             if gap > MOST_GAP:
-                self._fault(event, f"has a gap of {gap:,} steps; check the date, or take a longer step")
+                self._fault(event, f"has a gap of {gap:,} steps", "check the date, or take a longer step")
                 return
             child = builder.child(node, gap, event.operator)
             if child is None:
                 if self._split and event.is_reading:
                     self._noted["split"].append(event.at)
                 else:
-                    self._fault(event, self._why_not(event, last, step - last_step, repaired))
+                    self._fault(event, *self._why_not(event, last, step - last_step, repaired))
                 builder.end(node)
                 child, gap, repaired = builder.child(AGAIN, 0, event.operator), 0, True
             node = AGAIN if child is None else builder.onward(child)
@@ -183,23 +183,30 @@ class _Walker:
             (*records.notes, *notes),
         )
 
-    def _why_not(self, event: _Event, last: _Event | None, gap: int, repaired: bool) -> str:
+    def _why_not(self, event: _Event, last: _Event | None, gap: int, repaired: bool) -> tuple[str, str]:
+        """The fault, and its remedy."""
         records = self._records
         if not event.is_reading:
-            return f"cannot be in any state that allows {records.repairs[event.at]!r}"
+            return f"cannot be in any state that allows {records.repairs[event.at]!r}", ""
         what = f"cannot be rated {records.ratings[event.at]!r}"
         if last is None:
-            return f"{what} at first, given the start distribution and any repair"
+            return f"{what} at first", "check the start distribution (--start) and any repair before it"
         what += f" after {records.ratings[last.at]!r} ({records.where([records.rows[last.at]])})"
         if repaired:
-            return (
-                f"{what} and its repair; was the rating taken after the repair of its date (--repair-first)?"
-            )
-        remedy = "allow for misreading (--reading-error), or start its history again there (--split)"
+            return f"{what} and its repair", "do ratings follow the repair of their date (--repair-first)?"
+        remedy = "allow for misreading (--reading-error), or start such histories again (--split)"
         if not gap:
-            return f"{what} within one step; take a shorter step (--step), {remedy}"
-        return f"{what} and what went before, with no repair; record one, {remedy}"
+            return f"{what} within one step", f"take a shorter step (--step), {remedy}"
+        return f"{what} and its earlier ratings, with no repair", f"record one, {remedy}"
 
-    def _fault(self, event: _Event, message: str) -> None:
+    def _fault(self, event: _Event, message: str, remedy: str) -> None:
         records = self._records
-        self.faults.append(Fault([records.rows[event.at]], f"asset {records.assets[event.at]!r} {message}"))
+        text = f"asset {records.assets[event.at]!r} {message}"
+        self._faults.append((records.rows[event.at], text, remedy))
+
+    def faults(self) -> Iterator[Fault]:
+        """By row. Each remedy is given once."""
+        given = {""}
+        for row, text, remedy in sorted(self._faults):
+            yield Fault([row], text if remedy in given else f"{text}; {remedy}")
+            given.add(remedy)
