@@ -60,3 +60,14 @@ def test_bad_layers_are_refused():
         ageing.Layers([1, 0], [[0.6], [0.1]], [0.6])
     with pytest.raises(pc.InputError, match="their shapes"):
         ageing.Layers([1, 0], [[0.6], [0.1]], [])
+
+
+def test_a_missed_tolerance_names_its_cause(drifting, beam_table):
+    for table, cause in (
+        (beam_table, "steep ageing"),
+        ([[1, 0, 0], [0.8, 0.1, 0.1]], "skip a state"),
+        ([[0.5, 0.5, 0], [0.9, 0.1, 0]], "recovers with age"),
+        (ageing.state_probabilities(drifting(), 6, samples=300), "sampling error"),
+    ):
+        with pytest.warns(pc.PolicycastWarning, match=cause):
+            ageing.fit_layers(table, max_layers=1, starts=1, tolerance=0.05)

@@ -161,3 +161,36 @@ def test_bad_tables_name_their_place(tmp_path, text, message):
     (path := tmp_path / "table.csv").write_text(text)
     with pytest.raises(pc.InputError, match=message):
         ageing.read_probabilities(path)
+
+
+def test_columns_may_be_reordered_and_have_company(tmp_path):
+    path, rows = tmp_path / "table.csv", list(enumerate(TABLE))
+    path.write_text(
+        "lost,se,Good,note,fair,t\n" + "".join(f"{c},{c * c},{a},ok,{b},{t}\n" for t, (a, b, c) in rows)
+    )
+    found = ageing.read_probabilities(path, states=["good", "fair", "lost"])
+    assert found.unconditional == pytest.approx(np.array(TABLE))
+    with pytest.raises(pc.InputError, match=r"no column is named 'fare'.*fair"):
+        ageing.read_probabilities(path, states=["good", "fare", "lost"])
+
+    path.write_text("note,good,fair,lost,t\n" + "".join(f"ok,{a},{b},{c},{t}\n" for t, (a, b, c) in rows))
+    with pytest.warns(pc.PolicycastWarning, match="column 1: this column holds text"):
+        assert ageing.read_probabilities(path).unconditional == pytest.approx(np.array(TABLE))
+
+    path.write_text("lost,good,year\n0,1,0\n0.1,0.9,1\n0.2,0.8,3")
+    with pytest.raises(pc.InputError, match="age '3' follows '1'"):
+        ageing.read_probabilities(path, states=["good", "lost"])
+
+
+def test_an_order_that_looks_reversed_draws_a_warning(tmp_path, drifting):
+    (path := tmp_path / "table.csv").write_text("fair,good,lost\n0.1,0.9,0\n0.2,0.7,0.1")
+    with pytest.warns(pc.PolicycastWarning, match="'fair', gets likelier with age"):
+        ageing.read_probabilities(path)
+    with pytest.warns(pc.PolicycastWarning, match="check that worse='lower' is meant"):
+        ageing.state_probabilities(drifting([2, 1], worse="lower"), 4, samples=1000)
+
+
+@pytest.mark.parametrize("performance", [lambda age, x: max(x, age), lambda age, x: float(x) + age])
+def test_a_function_that_is_not_vectorised_is_named(drifting, performance):
+    with pytest.raises(pc.InputError, match="performance function gets an array for each variable"):
+        ageing.state_probabilities(drifting(performance=performance), 2, samples=100)

@@ -6,6 +6,7 @@ from scipy import stats
 
 import policycast as pc
 from policycast import ageing
+from policycast.modelling.ageing.posterior import Cells
 
 NOISY = ageing.Measurement(lambda age, x: x + age / 4, 0.5)
 
@@ -89,3 +90,26 @@ def test_a_state_that_does_not_occur_yet_borrows_a_row_or_is_refused(drifting):
 def test_bad_measurements_name_their_cause(drifting, quantities, error, options, message):
     with pytest.raises(pc.InputError, match=message):
         ageing.observation_function(drifting(), ageing.Measurement(quantities, error), samples=500, **options)
+
+
+def test_structures_are_held_a_block_at_a_time(drifting, monkeypatch):
+    monkeypatch.setattr("policycast.modelling.ageing.signals._BLOCK", 3000)
+    sizes = []
+    physics = drifting([0, 50], lambda age, x: sizes.append(len(x)) or x)
+    found = ageing.observation_function(physics, NOISY, samples=20_003)
+    assert max(sizes) <= 3000
+    assert sum(sizes) == 2 * 20_003
+    assert (np.abs(found.readings[0].diagonal() - agreement(0.8)) < 3 * found.se[0].diagonal()).all()
+
+
+def test_cells_do_not_depend_on_how_the_sample_arrives():
+    rng = np.random.default_rng(0)
+    points, events = 1e6 + rng.normal(size=(500, 2)), rng.integers(2, size=500)
+    whole, pieces = Cells(2, np.ones(1)), Cells(2, np.ones(1))
+    whole.add(points, events)
+    for part in np.array_split(np.arange(500), 7):
+        pieces.add(points[part], events[part])
+    assert np.array_equal(whole.weights.toarray(), pieces.weights.toarray())
+    sizes, centres, variance = pieces.summary()
+    between = sizes @ (centres - points.mean(axis=0)) ** 2 / 500
+    assert between + variance == pytest.approx(points.var(axis=0))

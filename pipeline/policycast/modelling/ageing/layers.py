@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 from threadpoolctl import threadpool_limits
 
 from policycast.modelling.ageing.physics import generator, state_names
-from policycast.modelling.ageing.probabilities import StateProbabilities, as_probabilities
+from policycast.modelling.ageing.probabilities import Reading, StateProbabilities, as_probabilities
 from policycast_solvers.arrays import ArrayInput, Floats, as_count, as_floats, assign, check_positive
 from policycast_solvers.distributions import as_belief
 from policycast_solvers.errors import InputError, PolicycastWarning
@@ -157,13 +157,28 @@ def fit_layers(
             f"the fit misses its tolerance of {100 * allowed:.3g}%: with {best} layer{'s' * (best > 1)}, "
             f"state {given.states[state]!r} at step {step + 1} has probability "
             f"{chain.probabilities(given.steps)[step + 1, state]:.3g} and should have "
-            f"{wanted[step + 1, state]:.3g}. Layers follow steep ageing badly; allow more of them, fit fewer "
-            "steps, or use age_indexed_model, which needs no fit",
+            f"{wanted[step + 1, state]:.3g}. {_cause(given, target, int(step) + 1, int(state), allowed)}, "
+            "or use age_indexed_model, which needs no fit",
             PolicycastWarning,
             stacklevel=2,
         )
     stopped: Any = "given" if layers is not None else "max_layers" if is_missed else "tolerance"
     return LayeredFit(chain, tried[best], float(np.sqrt(np.mean(errors**2))), stopped, tried, errors)
+
+
+def _cause(given: StateProbabilities, target: Reading, step: int, state: int, tolerance: float) -> str:
+    """Why the fit is off at this entry, and what may help."""
+    wanted = getattr(given, target)
+    from_here_on = np.cumsum(wanted[:, ::-1], axis=1)[:, ::-1]
+    if (from_here_on[1:, 1:] > from_here_on[:-1, :-1] * (1 + tolerance)).any():
+        return (
+            "Structures skip a state within a step, which layers cannot; take shorter steps or fewer states"
+        )
+    if (from_here_on[1:] < from_here_on[:-1] * (1 - tolerance)).any():
+        return "The target recovers with age, which layers cannot; fit fewer steps"
+    if given.samples and 2 * given.se(target)[step, state] > tolerance * wanted[step, state] > 0:
+        return "That target's sampling error is as large as the tolerance; draw more samples, raise the floor"
+    return "Layers follow steep ageing badly; allow more of them, fit fewer steps"
 
 
 class _Problem:

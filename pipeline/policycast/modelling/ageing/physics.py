@@ -1,6 +1,7 @@
 """A structure as random variables and a function of age, and what an inspection measures on it."""
 
 import inspect
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -16,6 +17,7 @@ Draws: TypeAlias = Floats  # by (variable, structure)
 
 FAILED = "failed"
 CHUNK = 2**16  # the most structures that a user's function gets at once
+_SCALAR_CODE = re.compile("truth value of an array|arrays can be converted to Python scalars")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -104,8 +106,16 @@ class Physics:
         parts = []
         for first in range(0, draws.shape[1], CHUNK):
             chunk = draws[:, first : first + CHUNK].copy()  # the function may write to its arguments
-            with np.errstate(all="ignore"):
-                given = function(step * self.step_length, **dict(zip(self.variables, chunk, strict=True)))
+            try:
+                with np.errstate(all="ignore"):
+                    given = function(step * self.step_length, **dict(zip(self.variables, chunk, strict=True)))
+            except (TypeError, ValueError) as error:
+                if not _SCALAR_CODE.search(str(error)):
+                    raise
+                raise InputError(
+                    f"{what} gets an array for each variable, but treats one as a number ({error}); "
+                    "use numpy's functions, such as np.exp, np.maximum and np.where"
+                ) from error
             parts.append(by_structure(given, chunk.shape[1], what))
         return np.concatenate(parts, axis=1)
 

@@ -17,31 +17,59 @@ _MOST_NEIGHBOURS = 4000
 _PAIRS_AT_ONCE = 1_000_000
 
 
+class Cells:
+    """A sample in which the structures of one event that nearly coincide are merged, as they arrive."""
+
+    def __init__(self, count: int, error: Floats) -> None:
+        self.count, self.error, self.total = count, error, 0
+        self.events = np.zeros(0, dtype=np.int64)
+        self.weights = sparse.csr_array((0, GROUPS * count))  # by (cell, group and event)
+        self._corners = self._sums = np.zeros((0, len(error)))  # sums are of offsets from the corner
+        self._squares = np.zeros(len(error))
+
+    def add(self, exact: Floats, events: Ints) -> None:
+        points, known = exact / self.error, len(self.events)
+        corners = np.floor(points / _CELL) * _CELL
+        offsets = points - corners
+        if not known:  # one error may serve several quantities
+            self._corners = self._sums = points[:0]
+        columns = (self.total + np.arange(len(events))) % GROUPS * self.count + events
+        corners = np.concatenate([self._corners, corners])
+        events = np.concatenate([self.events, events])
+        firsts, cells = _cell_numbers(corners, events)
+        sums = np.concatenate([self._sums, offsets])
+        self._sums = np.column_stack([np.bincount(cells, column) for column in sums.T])
+        self._corners, self.events = corners[firsts], events[firsts]
+        old = self.weights.tocoo()
+        places = np.append(cells[old.row], cells[known:]), np.append(old.col, columns)
+        counts = np.append(old.data, np.ones(len(points)))
+        self.weights = sparse.csr_array((counts, places), (len(firsts), GROUPS * self.count))
+        self._squares = self._squares + (offsets**2).sum(axis=0)
+        self.total += len(points)
+
+    def summary(self) -> tuple[Floats, Floats, Floats]:
+        """The cells' sizes and centres, and the structures' variance about those centres."""
+        sizes = self.weights.sum(axis=1)
+        means = self._sums / sizes[:, None]
+        return sizes, self._corners + means, (self._squares - sizes @ means**2) / self.total
+
+
 class Posterior:
     """Weighs the sample by the likelihood of a measurement.
 
-    Summing over every structure would be slow. So those of one event that nearly coincide are merged at
-    their centre, their spread is added to the error, and only nearby centres count.
+    Summing over every structure would be slow. So each cell stands at its centre, the spread within cells is
+    added to the error, and only nearby centres count.
     """
 
-    def __init__(
-        self, exact: Floats, events: Ints, count: int, error: Floats, rng: np.random.Generator
-    ) -> None:
-        points = exact / error
-        cells = _cell_numbers(points, events)
-        sizes = np.bincount(cells)
-        centres = np.column_stack([np.bincount(cells, column) for column in points.T]) / sizes[:, None]
-        widening = np.sqrt(1 + np.mean((points - centres[cells]) ** 2, axis=0))
-        columns = np.arange(len(points)) % GROUPS * count + events
-        weights = sparse.csr_array((np.ones(len(points)), (cells, columns)), (len(sizes), GROUPS * count))
-
-        self._count, self._unit = count, error * widening
-        self._radius = np.sqrt(stats.chi2.isf(_NEGLECTED, points.shape[1]))
+    def __init__(self, cells: Cells, rng: np.random.Generator) -> None:
+        sizes, centres, variance = cells.summary()
+        count, weights, widening = cells.count, cells.weights, np.sqrt(1 + variance)
+        self._count, self._unit = count, cells.error * widening
+        self._radius = np.sqrt(stats.chi2.isf(_NEGLECTED, centres.shape[1]))
         self._keep(centres / widening, weights)
         if self._neighbours > _MOST_NEIGHBOURS:  # with many quantities, few structures coincide
-            event_of = weights.indices[weights.indptr[:-1]] % count
             quota = _MOST_NEIGHBOURS / self._neighbours * len(sizes) / count
-            chances = np.minimum(quota * sizes / np.bincount(events)[event_of], 1)
+            chances = np.minimum(quota * sizes / np.bincount(cells.events, sizes)[cells.events], 1)
             kept = rng.random(len(sizes)) < chances
             self._keep(self._tree.data[kept], sparse.diags_array(1 / chances[kept]) @ weights[kept])
 
@@ -81,14 +109,14 @@ class Posterior:
             yield sparse.coo_array((values, places), shape=(len(points), self._tree.n))
 
 
-def _cell_numbers(points: Floats, events: Ints) -> Ints:
-    """The same number, counted from 0, for points that share an event and a small cube."""
+def _cell_numbers(points: Floats, events: Ints) -> tuple[Ints, Ints]:
+    """One of each group that shares an event and a cube's corner, and each point's group."""
     keys = events.astype(np.int64)
     for column in points.T:
-        places = np.floor((column - column.min()) / _CELL)
+        places = np.round((column - column.min()) / _CELL)
         if places.max() > len(points):
             places = np.unique(places, return_inverse=True)[1]
         if keys.max() > len(points):
             keys = np.unique(keys, return_inverse=True)[1]
         keys = keys * (int(places.max()) + 1) + places.astype(np.int64)
-    return np.unique(keys, return_inverse=True)[1]
+    return np.unique(keys, return_index=True, return_inverse=True)[1:]

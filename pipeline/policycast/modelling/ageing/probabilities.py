@@ -1,5 +1,6 @@
 """The probability of each state at each age, of a structure that is left alone."""
 
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -10,7 +11,7 @@ from policycast.modelling.ageing.form import band_probabilities, reliability_ind
 from policycast.modelling.ageing.physics import Physics, check_kind, chunk_sizes, generator, state_names
 from policycast_solvers.arrays import ArrayInput, Floats, Ints, as_count, as_floats, as_sparse, assign
 from policycast_solvers.distributions import RowChecker
-from policycast_solvers.errors import InputError
+from policycast_solvers.errors import InputError, PolicycastWarning
 from policycast_solvers.labels import Names
 
 Reading: TypeAlias = Literal["unconditional", "cumulative", "given_survival"]
@@ -153,15 +154,20 @@ def state_probabilities(
             band_probabilities(indices), physics.states, _place="FORM, step {}".format
         )
         assign(result, method=method, indices=indices)
-        return result
-    if method != "monte_carlo":
+    elif method == "monte_carlo":
+        samples = as_count(samples, "the number of samples", 1)
+        paths = _count_paths(physics, steps, samples, generator(seed))
+        counts = np.vstack([paths[0].sum(axis=1), paths.sum(axis=1)])
+        result = StateProbabilities(counts / samples, physics.states)
+        assign(result, method=method, samples=samples, paths=paths)
+    else:
         raise InputError(f"the method must be 'monte_carlo' or 'form', not {method!r}")
-    samples = as_count(samples, "the number of samples", 1)
-    paths = _count_paths(physics, steps, samples, generator(seed))
-    result = StateProbabilities(
-        np.vstack([paths[0].sum(axis=1), paths.sum(axis=1)]) / samples, physics.states
-    )
-    assign(result, method=method, samples=samples, paths=paths)
+    if result.cumulative[-1, 0] > result.cumulative[0, 0] and result.cumulative[-1, -1] < 1e-12:
+        warnings.warn(
+            f"structures improve with age and none fails; check that worse={physics.worse!r} is meant",
+            PolicycastWarning,
+            stacklevel=2,
+        )
     return result
 
 

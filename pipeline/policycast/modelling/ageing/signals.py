@@ -5,7 +5,8 @@ so the table is that of the rule as it stands, and too small a sample cannot fla
 """
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -19,14 +20,40 @@ from policycast.modelling.ageing.physics import (
     check_kind,
     generator,
 )
-from policycast.modelling.ageing.posterior import GROUPS, Posterior
+from policycast.modelling.ageing.posterior import GROUPS, Cells, Posterior
 from policycast.modelling.maintenance import Inspection
 from policycast_solvers.arrays import ArrayInput, Floats, Ints, as_count, as_floats, frozen
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Names
 
 _TRIED_SHARE, _LEAST_TRIED = 0.004, 2000  # how many of the samples are measured, for each state
+_BLOCK = 2**18
 _EDGE = 0.002  # the share of a state, at either end, that is sampled most densely
+
+
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    """Each pass draws `size` new structures, a block at a time."""
+
+    physics: Physics
+    steps: tuple[int, ...]
+    size: int
+    pool_failed: bool
+    rng: np.random.Generator
+
+    def __iter__(self) -> Iterator[tuple[int, Draws, Floats, Ints]]:
+        """For each block and step: the step's position, and the structures with their damage and states."""
+        blocks, worst = -(-self.size // _BLOCK), len(self.physics.states) - 1 - self.pool_failed
+        for block in range(blocks):
+            draws = self.physics.draw((self.size + block) // blocks, self.rng)
+            for step, damage in enumerate(self.physics.lives(draws, self.steps[-1])):
+                if step in self.steps:
+                    yield (
+                        self.steps.index(step),
+                        draws,
+                        damage,
+                        np.minimum(self.physics.state_of(damage), worst),
+                    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,49 +149,51 @@ def observation_function(
         raise InputError("at_steps is empty")
     edges = _checked_edges(bins, summary, measurement)
     samples, rng = as_count(samples, "the number of samples", 2), generator(seed)
-    levels, wanted = len(physics.states) - 1, max(_TRIED_SHARE * samples, _LEAST_TRIED)
+    levels, sample = len(physics.states) - 1, _Sample(physics, steps, samples, bool(pool_failed), rng)
     signals = Names(f"looks_{name}" for name in physics.states[:-1]) if edges is None else _bin_names(edges)
     readings = np.zeros((len(steps), levels + 1, len(signals)))
     se = np.zeros_like(readings)
     readings[:, -1, -1], se[:, :-1] = 1, np.inf
 
-    rules: list[Posterior | _Bins] = []
-    draws = physics.draw(samples * (2 if edges is None else 1), rng)
-    is_tried = np.arange(draws.shape[1]) < samples
-    for step, damage in enumerate(physics.lives(draws, steps[-1])):
-        if step not in steps:
-            continue
-        states, at = np.minimum(physics.state_of(damage), levels - bool(pool_failed)), len(rules)
-        if edges is not None:
-            rules.append(_Bins(edges, summary, step * physics.step_length))
-        else:
-            prior = np.flatnonzero(~is_tried & (states < levels))
-            rules.append(_posterior(physics, measurement, step, draws[:, prior], states[prior], rng))
-        for state in range(levels):
-            members = np.flatnonzero(is_tried & (states == state))
-            if len(members) > 1:
-                chosen, weights = _thinned(damage[members], wanted, rng)
-                exact = measurement.exact(physics, step, draws[:, members[chosen]])
-                noise = measurement.error * rng.standard_normal(exact.shape)
-                readings[at, state], se[at, state] = _tried(rules[-1], exact, noise, weights)
+    rules: list[Posterior | _Bins]
+    if edges is None:
+        rules = [*_posteriors(sample, measurement)]
+    else:
+        rules = [_Bins(edges, summary, step * physics.step_length) for step in steps]
+    for (at, state), (exact, weights) in _to_try(sample, measurement).items():
+        noise = measurement.error * rng.standard_normal(exact.shape)
+        readings[at, state], se[at, state] = _tried(rules[at], exact, noise, weights)
     _fill_gaps(readings, physics.states, steps)
     return ObservationFunction(
         physics.states, signals, steps, frozen(readings), frozen(se), measurement, rules
     )
 
 
-def _posterior(
-    physics: Physics,
-    measurement: Measurement,
-    step: int,
-    draws: Draws,
-    states: Ints,
-    rng: np.random.Generator,
-) -> Posterior:
-    if not len(states):
-        raise InputError(f"no sampled structure still stands at step {step}; ask for earlier steps")
-    exact = measurement.exact(physics, step, draws)
-    return Posterior(exact, states, len(physics.states) - 1, measurement.error, rng)
+def _posteriors(sample: _Sample, measurement: Measurement) -> Iterator[Posterior]:
+    levels = len(sample.physics.states) - 1
+    cells = [Cells(levels, measurement.error) for _ in sample.steps]
+    for at, draws, _, states in sample:
+        if len(standing := np.flatnonzero(states < levels)):
+            exact = measurement.exact(sample.physics, sample.steps[at], draws[:, standing])
+            cells[at].add(exact, states[standing])
+    for step in sample.steps:
+        if not cells[0].total:
+            raise InputError(f"no sampled structure still stands at step {step}; ask for earlier steps")
+        yield Posterior(cells.pop(0), sample.rng)
+
+
+def _to_try(sample: _Sample, measurement: Measurement) -> dict[tuple[int, int], tuple[Floats, Floats]]:
+    """By (position in the steps, state): the exact quantities of some structures, and their weights."""
+    share, parts = max(_TRIED_SHARE, _LEAST_TRIED / sample.size), defaultdict(list)
+    for at, draws, damage, states in sample:
+        for state in range(len(sample.physics.states) - 1):
+            members = np.flatnonzero(states == state)
+            chosen, weights = _thinned(damage[members], share * len(states), sample.rng)
+            if len(chosen):
+                exact = measurement.exact(sample.physics, sample.steps[at], draws[:, members[chosen]])
+                parts[at, state].append((exact, weights))
+    joined = {place: tuple(map(np.concatenate, zip(*found, strict=True))) for place, found in parts.items()}
+    return {place: (exact, weights) for place, (exact, weights) in joined.items() if len(weights) > 1}
 
 
 def _thinned(damage: Floats, wanted: float, rng: np.random.Generator) -> tuple[Ints, Floats]:
