@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import policycast as pc
+from policycast.modelling.lives import with_life
 
 MODEL = "example:component"
 LIFE = f"{MODEL} --horizon 10 --gap 1e-7"
@@ -82,3 +83,17 @@ def test_a_run_keeps_its_plan_and_can_be_replayed(shell):
     assert sorted(file.name for file in Path("results").iterdir()) == ["graph.toml", "results.json"]
     again = shell(shlex.join(shlex.split(first["inputs"]["replay"])[1:]) + " --no-report --json")
     assert json.loads(again.out)["analyze"]["value"] == pytest.approx(first["analyze"]["value"])
+
+
+@pytest.mark.parametrize("name", ["deck", "beam"])
+def test_a_model_without_its_inspections_can_be_written(ask, name):
+    ask(f"convert example:{name} blind.toml --max-inspections 0")
+    written, built = pc.read_model("blind.toml"), with_life(getattr(pc.examples, name)(), None, None, 0)
+    assert written.observations == built.observations
+    pc.write_model(built, "again.toml")
+    assert pc.read_model("again.toml").costs == pytest.approx(written.costs)
+
+
+def test_a_life_too_long_to_solve_names_the_quicker_way(shell):
+    assert "--horizon inf" in shell(f"solve {MODEL} --horizon 500 --time-limit 1e-9").err
+    assert not shell(f"solve {MODEL} --horizon 50 --time-limit 1e-9").err

@@ -121,6 +121,12 @@ def test_the_bounds_and_the_plan_hold_wherever_it_stops(calls, monkeypatch):
     assert KNOWN["exact_for_1_to_7_periods"]["one_inspection"][3] in solution.value
 
 
+def test_a_stop_before_the_first_round_links_what_each_step_can_show():
+    early, late = (pc.Model([np.eye(2)], [row, row], costs=[[1, 2]], discount=1) for row in np.eye(2))
+    solution = solved(early.with_horizon(4).with_changes({2: late}), time_limit=1e-9)
+    assert solution.controller.successors.tolist() == [[1, -1], [2, -1], [-1, 3], [-1, -1]]
+
+
 def test_memory_ctrl_c_and_precision_stop_it():
     model, optimum, rounds = deck(), KNOWN["exact"]["one_inspection"], iter(range(100))
     for reason, limits in {

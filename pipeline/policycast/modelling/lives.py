@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from policycast.modelling.maintenance import Parts
+from policycast.modelling.maintenance import NOTHING_SEEN, Parts
 from policycast.modelling.uncertain.laws import Uncertain
-from policycast_solvers.arrays import ArrayInput, Mask, as_count, assign, entry_rows
+from policycast_solvers.arrays import ArrayInput, Ints, Mask, as_count, assign, entry_rows
 from policycast_solvers.costs import CostRule, CostSpread
 from policycast_solvers.errors import InputError
 from policycast_solvers.lookahead import without_timing
 from policycast_solvers.model import TEXTS, Model
 from policycast_solvers.timing import checked_inspections
 
-_UNCHANGED = ("discount", "start", "states", "observations", "observed_blocks", "horizon", *TEXTS)
+_UNCHANGED = ("discount", "start", "states", "observed_blocks", "horizon", *TEXTS)
 
 
 def with_life(
@@ -43,7 +43,7 @@ def endless(model: Model) -> Model:
 
 def _with_limit(model: Model, most: int) -> Model:
     if not as_count(most, "max_inspections"):
-        return _uninspected(model, model.inspections) if model.max_inspections else model
+        return _uninspected(model, model.inspections, _still_seen(model)) if model.max_inspections else model
     if not model.max_inspections:
         raise InputError("the model has no inspections within its steps, so there are none to limit")
     other = copy.copy(model)
@@ -51,8 +51,18 @@ def _with_limit(model: Model, most: int) -> Model:
     return other
 
 
-def _uninspected(model: Model, inspections: Mask) -> Model:
-    """The model without those actions. Every other outcome keeps its cost."""
+def _still_seen(model: Model) -> Ints:
+    """In a model made of parts, the results that only inspections gave go with them."""
+    tables = [model, *(later for _, later in model.changes)]
+    parts = [each.parts for each in tables if isinstance(each.parts, Parts)]
+    if len(parts) < len(tables):
+        return np.arange(len(model.observations))
+    results = [each.monitoring.results if each.monitoring else [NOTHING_SEEN] for each in parts]
+    return np.unique([model.observations.positions[name] for names in results for name in names or ()])
+
+
+def _uninspected(model: Model, inspections: Mask, seen: Ints) -> Model:
+    """The model without those actions, and with the `seen` observations. Every outcome keeps its cost."""
     kept, size, costs = np.flatnonzero(~inspections), len(model.states), model.step_costs
     rows_kept = np.repeat(~inspections, size)
     moves_kept = rows_kept[entry_rows(model.stacked_transitions)]
@@ -63,7 +73,8 @@ def _uninspected(model: Model, inspections: Mask) -> Model:
     rule = CostRule(lambda *_: model.sign * costs.values[values_kept], costs.indices)
     other = Model(
         [model.transitions[action] for action in kept],
-        [model.emissions[action] for action in kept],
+        [model.emissions[action][:, seen] for action in kept],
+        observations=[model.observations[column] for column in seen],
         costs=rule if model.values == "cost" else None,
         rewards=None if model.values == "cost" else rule,
         actions=[model.actions[action] for action in kept],
@@ -72,7 +83,7 @@ def _uninspected(model: Model, inspections: Mask) -> Model:
             name: chosen[kept] for name, chosen in model.labels.action_sets.items() if chosen[kept].any()
         },
         terminal=model.sign * model.terminal_costs,
-        changes={step: _uninspected(later, inspections) for step, later in model.changes},
+        changes={step: _uninspected(later, inspections, seen) for step, later in model.changes},
         **{name: getattr(model, name) for name in _UNCHANGED},
     )
     if (spread := model.cost_spread) is not None:

@@ -20,6 +20,7 @@ from policycast_solvers.policy import AlphaPolicy
 from policycast_solvers.solution import Progress, Solution
 from policycast_solvers.solve import solve
 
+_UNSEEN_END = 1e-9
 _SHORTFALL = 0.01  # of the value
 
 
@@ -61,6 +62,7 @@ class Stages:
             "stopped": solution.stopped,
         }
         _warn_of_wide_gap(solution, self._solving["gap"])
+        _warn_of_long_life(self.model, solution)
         if self.model.needs_plan:
             self.stages["solve"] |= {"horizon": self.model.horizon, "nodes": len(solution.controller)}
         elif self.model.fully_observed:
@@ -168,6 +170,15 @@ def _warn_of_wide_gap(solution: Solution, asked: float) -> None:
         _warn(
             f"the gap of {asked:g} is absolute, and large for a value between {value.lower:.3g} and "
             f"{value.upper:.3g}; the policy may be poor, so give a smaller --gap"
+        )
+
+
+def _warn_of_long_life(model: Model, solution: Solution) -> None:
+    is_cut = solution.stopped in ("time", "memory")
+    if is_cut and model.horizon and not model.changes and model.discount**model.horizon < _UNSEEN_END:
+        _warn(
+            f"at discount {model.discount:g}, the end of so long a life hardly counts; solving is far "
+            "quicker with --horizon inf, and that graph can then be followed in this life (--graph)"
         )
 
 

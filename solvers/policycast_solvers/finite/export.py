@@ -11,6 +11,8 @@ from policycast_solvers.model import Model
 from policycast_solvers.point_based.backups import default_links
 from policycast_solvers.point_based.plans import Graph, Plans
 
+_METHOD = "the solver's plan"
+
 
 def step_names(steps: Ints) -> list[str]:
     """Names for nodes that are sorted by step, such as "step3_0" and "step3_1"."""
@@ -25,6 +27,17 @@ def possible_observations(model: Model) -> Mask:
     entries = np.diff(sights.indptr[:: len(model.states)])
     possible[np.arange(len(possible)).repeat(entries), sights.indices] = True
     return possible
+
+
+def blind_plan(model: Model, horizon: int, action: int) -> Controller:
+    """One action all its life. It is what a stop leaves of a very long life, so it takes no time to build."""
+    steps = np.arange(horizon)
+    epochs = [(0, model), *model.changes]
+    possible = np.array([possible_observations(tables)[action] for _, tables in epochs])
+    possible = possible[np.searchsorted([first for first, _ in epochs], steps, side="right") - 1]
+    possible[-1] = False
+    links = np.where(possible, steps[:, None] + 1, -1)
+    return Controller(np.full(horizon, action), links, start=0, nodes=step_names(steps), method=_METHOD)
 
 
 def life_plan(life: Life, graphs: list[Graph], root: int) -> Controller:
@@ -55,7 +68,7 @@ def life_plan(life: Life, graphs: list[Graph], root: int) -> Controller:
         np.where(rows[:, 1:] < 0, -1, len(known) - 1 - rows[:, 1:]),
         start=len(known) - 1 - int(numbers[0][root]),
         nodes=step_names(np.array([step for step, _ in reversed(known)])),
-        method="the solver's plan",
+        method=_METHOD,
     )
 
 

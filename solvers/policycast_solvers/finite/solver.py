@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from policycast_solvers.budget import Budget, Stopped
-from policycast_solvers.finite.export import life_plan
+from policycast_solvers.finite.export import blind_plan, life_plan
 from policycast_solvers.finite.lower import LowerBound
 from policycast_solvers.finite.stages import Life
 from policycast_solvers.finite.upper import UpperBound, blind_plans
@@ -39,7 +39,10 @@ class LifeSolver:
         del self._lower, self._upper  # their memory makes room for the plan
         root = int((graphs[0].vectors @ self._model.start).argmin())
         stopped = "gap" if last.value.width <= gap else stopped
-        plan = life_plan(life, graphs, root)
+        if graphs is self._blind:
+            plan = blind_plan(self._model, life.horizon, int(graphs[0].actions[0]))
+        else:
+            plan = life_plan(life, graphs, root)
         return Solution(
             self._policy(graphs, root), plan, last.value, last.seconds, stopped, tuple(self._history)
         )
