@@ -5,6 +5,7 @@ import pytest
 
 import policycast as pc
 from plan_support import lives, random_parts, random_plan
+from policycast.chains.life import whole_life
 
 
 def first_probe(mark, time, state, taken):
@@ -93,3 +94,11 @@ def test_a_plan_that_does_not_fit_is_refused():
         pc.joint_chain(model, pc.Controller([0, 0], [[1] * seen, [-1] * seen], start=0))
     with pytest.raises(pc.InputError, match="has a horizon of 3; follow a plan"):
         pc.optimal_regions(model, pc.AlphaPolicy([[0, 0, 0]], [0]))
+
+
+def test_a_life_ends_where_its_steps_lead():
+    model = pc.examples.deck()
+    for life in (model, model.with_horizon(1, terminal=3)):
+        chain = pc.joint_chain(life, pc.solve(life, gap=50).controller)
+        stepped = pc.distribution_after(chain, life.horizon)
+        assert whole_life(chain).final_states == pytest.approx(stepped.states, abs=1e-14)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from policycast.chains.marginals import distribution_after
 from policycast_solvers.arrays import Floats
 from policycast_solvers.chain import Chain, check_chain
 from policycast_solvers.errors import InputError
@@ -44,16 +43,17 @@ def whole_life(chain: Chain) -> Life:
         raise InputError("this chain's life has no end; use long_run, or give its model a horizon")
     assert chain.controller is not None
     assert chain.node_of is not None
-    labels, end = chain.labels, distribution_after(chain, horizon)
-    living = chain.node_of >= 0
+    labels, living = chain.labels, chain.node_of >= 0
     visits = System(chain.matrix, living).solve(chain.start, transposed=True).values * living
+    # One pass, where stepping through the life would take a time that grows with its square.
+    end = np.minimum((visits @ chain.matrix * ~living) @ chain.state_shares, 1.0)
     taken = np.bincount(chain.controller.actions, visits @ chain.node_shares, len(labels.actions))
     return Life(
         horizon,
         _named(labels.actions, taken.astype(np.float64)),
         _named(labels.states, visits @ chain.state_shares),
-        end.states,
-        {name: end.probability(name) for name in labels.state_sets},
+        _named(labels.states, end),
+        {name: min(float(end @ chosen), 1.0) for name, chosen in labels.state_sets.items()},
     )
 
 
