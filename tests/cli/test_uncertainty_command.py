@@ -26,6 +26,7 @@ R: wait : lit : * : * 1
 """
 
 
+@pytest.mark.slow
 def test_two_states_match_their_beta_quantiles(shell):
     Path("bulb.pomdp").write_text(BULB)
     line = "uncertainty bulb.pomdp --target failed --strength 50 --draws 150 --seed 3 --json -o all.csv"

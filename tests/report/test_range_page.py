@@ -16,6 +16,7 @@ def model():
     return pc.with_uncertainty(certain, transitions=dict.fromkeys(certain.actions, law))
 
 
+@pytest.mark.slow
 def test_the_page_gives_the_range_the_rows_and_the_priors_shift(model, tmp_path, monkeypatch):
     skip_pictures(monkeypatch)
     pc.write_report(model, tmp_path, within=2, runs=100, certify_time=0, draws=30)
