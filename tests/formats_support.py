@@ -1,5 +1,8 @@
 """Helpers for the tests of readers and writers."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -74,3 +77,8 @@ def random_model(rng, observed=True):
         start=random_rows(rng, 1, states)[0],
         states=[f"s{state}" for state in range(states)] if rng.random() < 0.5 else None,
     )
+
+
+def samples(page):
+    text = (Path(__file__).parents[1] / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(r"```\w*\n(.*?)```", text, re.DOTALL)

@@ -1,14 +1,6 @@
-import re
-from pathlib import Path
-
-from formats_support import saved
+from formats_support import samples, saved
 from policycast.examples import component
 from policycast.formats import read_controller, read_matrix, read_model
-
-
-def samples(page):
-    text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
-    return re.findall(r"```\w*\n(.*?)```", text, re.DOTALL)
 
 
 def test_the_manual_shows_files_that_load(tmp_path):

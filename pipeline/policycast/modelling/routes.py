@@ -24,7 +24,7 @@ def routed(
     state_costs: Floats,
     ending: Floats,
 ) -> Moves:
-    """`works` are each an effect, a cost and whether deterioration follows. `looks` are inspections' costs."""
+    """A work is an effect, a cost and whether deterioration follows. `looks` are the inspections' costs."""
     size = len(ending)
     stay, ones = np.arange(size), np.ones(size)
     # What follows an action: the deterioration, and below it the identity.

@@ -158,7 +158,7 @@ class _Builder:
             [given.terminal] if isinstance(given.terminal, Cell) else dict(given.terminal or ()).values()
         )
         cells = [given.discount, given.horizon, given.max_inspections, given.max_step, *terminal]
-        cells += [one.step for one in (*given.changes, *given.unknowns)]
+        cells += [change.step for change in given.changes] + [one.step for one in given.unknowns]
         cells += [cell for _, cell in given.start.entries] if given.start else []
         for cell in cells if scope is not self.scope else ():
             if cell and not is_rest(cell) and scope.exact(cell) != self.scope.exact(cell):

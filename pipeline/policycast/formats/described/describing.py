@@ -49,17 +49,17 @@ def describe(model: Model) -> Description:
     models = [model, *(other for _, other in model.changes)]
     stated = stated_matrices(model)
     parts = assemblies(models, stated, states)
+    if not parts:
+        _check_tabular(models)
     if isinstance(laws := model.uncertain, Uncertain):
         if parts or model.parts is None:
-            whole = replace(
-                whole, unknowns=tuple(statements(model, laws, states)), independent=laws.independent
-            )
+            unknowns = tuple(statements(model, laws, states))
+            whole = replace(whole, unknowns=unknowns, independent=laws.independent)
         else:
             warn_of_means("without the model's parts, the file")
     if parts:
         changes = (Change(step, assembly=new) for step, new in zip(steps, parts[1:], strict=True))
         return replace(whole, assembly=parts[0], changes=tuple(changes))
-    _check_tabular(models)
     observations = () if model.fully_observed else tuple(map(Word, model.observations))
     tables = [
         _tables(*pair, (actions, states, states, observations)) for pair in zip(models, stated, strict=True)

@@ -28,7 +28,7 @@ def statements(model: Model, laws: Uncertain, states: Sequence[Word]) -> Iterato
     starts = {(m.kind, m.action, m.steps[0]): m for m in laws.matrices}
     covered = {(m.kind, m.action, step) for m in laws.matrices for step in m.steps}
     kinds = {matrix.kind for matrix in laws.matrices}
-    before = None
+    before = -1
     for step in eras(model):
         for kind, action in matrices_of(model):
             blank = Unknown(

@@ -184,7 +184,7 @@ def _shared_draws(earlier: _Run, statement: Unknown) -> Law | None:
 
 
 def _source(owner: int, statements: dict[int, Unknown], tables: dict[int, Matrix], owners: Axis) -> int:
-    """Whose law an owner has. A table that is the same as another's is so in its law too, unless it has one."""
+    """Whose law an owner has. Having none, a table that is the same as another shares its law."""
     trail = [owner]
     while True:
         statement, twin = statements.get(trail[-1]), None

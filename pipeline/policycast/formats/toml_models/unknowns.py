@@ -82,7 +82,9 @@ class UnknownReader(NodeReader):
 
 
 def _spread(state: Word | None, fields: dict[str, Node]) -> Spread:
-    cells = {key: fields[key].cell() for key in ("strength", "variance", "probability") if key in fields}
+    cells: dict[str, Cell] = {
+        key: fields[key].cell() for key in ("strength", "variance", "probability") if key in fields
+    }
     if interval := fields.get("interval"):
         if not isinstance(interval.value, list) or len(interval.value) != 2:
             raise interval.unexpected("a list of the two ends")

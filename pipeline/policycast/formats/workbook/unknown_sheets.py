@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from policycast.formats.cells import Row as SheetRow
-from policycast.formats.described import Cell, Description, Row, Spread, Table, Unknown, Word
+from policycast.formats.described import Assembly, Cell, Description, Row, Spread, Table, Unknown, Word
 from policycast.formats.described.faults import Faults, fault
 from policycast.formats.described.parts import LONE_KINDS, UNKNOWN_KINDS
 from policycast.formats.draw_files import joined
@@ -33,10 +33,9 @@ class UnknownSheets:
     _found: dict[tuple[object, ...], Unknown] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        parts = self.model.assembly
-        owners = (
-            [one.name for one in (*parts.maintenance, *parts.inspections)] if parts else self.model.actions
-        )
+        parts = self.model.assembly or Assembly()
+        owners = [*self.model.actions, *(work.name for work in parts.maintenance)]
+        owners += (technique.name for technique in parts.inspections)
         self._actions = Known(word.text for word in owners)
         self._states = Known(word.text for word in self.model.states)
 

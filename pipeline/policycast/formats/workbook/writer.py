@@ -53,7 +53,7 @@ _HINTS = {
     sheets.ARRIVAL_COSTS: "Paid for the state in which the step ends.",
     sheets.MONITORING_COSTS: "Paid for the monitoring, by the state in which the step ends.",
     sheets.TERMINAL: "Paid, or with rewards earned, for the state in which the life ends.",
-    sheets.UNCERTAINTY: "How far each matrix's rows may be from their means. A row with no state is for all others.",
+    sheets.UNCERTAINTY: "How far each row may be from its mean. One with no state is for all the others.",
     sheets.COUNTS: "How often each outcome was observed. Its row in the sheet Uncertainty states the prior.",
     sheets.PRIOR_CELLS: "A 1 marks each cell to which the prior is added.",
     sheets.DRAWS: "Equally likely versions of a matrix. An empty cell is 0.",

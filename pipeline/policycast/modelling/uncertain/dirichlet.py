@@ -36,7 +36,7 @@ class Dirichlet:
     """An unknown matrix. Each row is a Dirichlet vector, or is certain if nothing is said of its spread.
 
     `strength`, `variance`, `interval`, `probability` and `entry` each take a list with an item or None for
-    each row, one value for every row of which nothing else is said, or a mapping from rows, with "*" for those.
+    each row, one value for all rows of which nothing else is said, or a mapping, with "*" for those.
 
     Parameters
     ----------

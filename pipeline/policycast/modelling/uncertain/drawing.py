@@ -43,7 +43,7 @@ def without_prior(model: Model) -> Model:
 
 
 def with_matrices(model: Model, matrices: Mapping[str, ArrayInput]) -> Model:
-    """The certain model with these in place of the uncertain matrices so named. The others keep their means."""
+    """The certain model with these for the uncertain matrices so named. The others keep their means."""
     known = {matrix.name: matrix for matrix in laws_of(model).matrices}
     by_step: dict[int, dict[Slot, Sparse]] = {}
     for name, given in matrices.items():

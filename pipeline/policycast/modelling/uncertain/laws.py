@@ -64,14 +64,12 @@ class Uncertain:
         for matrix, sources in zip(self.matrices, self._sources, strict=True):
             for state in np.flatnonzero(matrix.law.varies).tolist():
                 holders.setdefault((int(sources[state]), state), []).append(matrix)
-        return tuple(
-            UncertainRow(
-                f"{_name(held[0].kind, [m.action for m in held], held[0].steps[0])} in state {self.states[state]}",
-                state,
-                tuple(matrix.name for matrix in held),
-            )
-            for (_, state), held in holders.items()
-        )
+        rows = []
+        for (_, state), held in holders.items():
+            owners = _name(held[0].kind, [matrix.action for matrix in held], held[0].steps[0])
+            names = tuple(matrix.name for matrix in held)
+            rows.append(UncertainRow(f"{owners} in state {self.states[state]}", state, names))
+        return tuple(rows)
 
     @property
     def has_prior(self) -> bool:

@@ -15,6 +15,7 @@ from policycast_solvers.arrays import ArrayInput, Sparse, assign
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Names
 from policycast_solvers.model import Model, check_model
+from policycast_solvers.timing import checked_changes
 
 LawInput: TypeAlias = Law | Mapping[int, Law]
 
@@ -190,5 +191,5 @@ def _with_means(model: Model, laws: Uncertain) -> Model:
         moved = any(_differ(mean, held[slot]) for slot, mean in means.items())
         tables[step] = rebuilt(era, means) if moved else with_tables(era)
     first = tables.pop(0)
-    assign(first, changes=tuple(tables.items()), uncertain=laws)
+    assign(first, changes=checked_changes(first, tables), uncertain=laws)
     return first
