@@ -6,6 +6,7 @@ Each deck starts from the known belief, and is rated twice by the coarse techniq
 import warnings
 
 import numpy as np
+from joblib import Parallel, delayed
 
 import policycast as pc
 from outputs import picture, show
@@ -13,7 +14,7 @@ from synthetic_records import DECK, TRUTH, YEARS_PER_STEP, deck_columns
 
 REPEATS = {900: 20, 9_000: 10, 90_000: 3}  # by the number of decks
 METHODS = {"em": "EM", "roots": "Roots (biased)", "soft-counts": "Soft counts (biased)"}
-COVERAGE_DECKS, COVERAGE_REPEATS = 900, 25
+COVERAGE_DECKS, COVERAGE_REPEATS = 900, 30
 OPEN = (TRUTH > 0) & (TRUTH < 1)  # no interval can cover a true 0
 
 
@@ -40,7 +41,9 @@ def errors(rng):
     for decks, repeats in REPEATS.items():
         sets = [records(decks, rng) for _ in range(repeats)]
         for method, means in found.items():
-            means.append(with_error([error(fitted(given, method, starts=2)) for given in sets]))
+            means.append(
+                with_error([error(fitted(given, method, starts=2, seed=n)) for n, given in enumerate(sets)])
+            )
     return found
 
 
@@ -49,17 +52,22 @@ def covered(fit, truth, cells):
     return 100 * np.mean(((lower <= truth) & (truth <= upper))[cells])
 
 
+def sampled(truths, rng):
+    sets = [records(COVERAGE_DECKS, rng, truth) for truth in truths]
+    return Parallel(-1)(
+        delayed(fitted)(given, "gibbs", starts=1, seed=seed) for seed, given in enumerate(sets)
+    )
+
+
 def coverage(rng):
     """For the deck's matrix, and for matrices drawn from the prior, where a right sampler covers just 90%."""
-    fits = [fitted(records(COVERAGE_DECKS, rng), "gibbs", starts=1) for _ in range(COVERAGE_REPEATS)]
+    fits = sampled([TRUTH] * COVERAGE_REPEATS, rng)
     yield f"Gibbs, {COVERAGE_DECKS} decks: error in points", None, with_error(list(map(error, fits)))
     yield "Covered by 90% intervals: the deck", None, with_error([covered(fit, TRUTH, OPEN) for fit in fits])
-    shares = []
-    for _ in range(COVERAGE_REPEATS):
-        weights = np.triu(rng.exponential(size=TRUTH.shape))
-        truth = weights / weights.sum(axis=1, keepdims=True)
-        fit = fitted(records(COVERAGE_DECKS, rng, truth), "gibbs", starts=1)
-        shares.append(covered(fit, truth, (truth > 0) & (truth < 1)))
+    weights = np.triu(rng.exponential(size=(COVERAGE_REPEATS, *TRUTH.shape)))
+    truths = weights / weights.sum(axis=2, keepdims=True)
+    pairs = zip(sampled(truths, rng), truths, strict=True)
+    shares = [covered(fit, truth, (truth > 0) & (truth < 1)) for fit, truth in pairs]
     yield "Covered by 90% intervals: matrices from the prior", None, with_error(shares)
 
 

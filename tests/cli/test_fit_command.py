@@ -36,10 +36,10 @@ def test_other_commands_take_the_file(as_json, ratings, file):
     assert found["matrix"][0][1] == pytest.approx(11 / 42, abs=0.015)
     assert found["q05"][0][1] < 0.25 < found["q95"][0][1]
     assert found["convergence"]["converged"]
-    assert pc.read_model(file).parts.deterioration.toarray() == pytest.approx(np.array(found["matrix"]))
-    value = as_json(f"solve {file} --horizon 6")["value"]
-    assert as_json(f"analyze {file} --horizon 6")["value"]["mean"] == pytest.approx(value["upper"], rel=1e-3)
-    spread = as_json(f"uncertainty {file} --horizon 6 --draws 40")["value"]["mean"]
+    assert pc.read_model(file).transitions[0].toarray() == pytest.approx(np.array(found["matrix"]))
+    value = as_json(f"solve {file}")["value"]
+    assert as_json(f"analyze {file}")["value"]["mean"] == pytest.approx(value["upper"], rel=1e-3)
+    spread = as_json(f"uncertainty {file} --draws 40")["value"]["mean"]
     assert spread["q05"] < value["upper"] < spread["q95"]
 
 

@@ -19,6 +19,7 @@ def fit_tables(result: Fit, records: Records, wrote_model: bool) -> Iterator[Ren
     yield title(f"Records of {records.source}")
     held = (census.assets, "asset"), (census.readings, "rating"), (census.repairs, "repair")
     gaps = [gap for gap, count in census.gaps.items() for _ in range(count)] or [0]
+    spread = f"{gaps[0]} to {gaps[-1]}, and {np.mean(gaps):.1f} on average"
     moved = f"by {census.mean_rounding:.2f} steps on average, and at most {census.largest_rounding:.2f}"
     columns = (
         role if name.lower() == role else f"{role} in {name!r}" for role, name in records.columns.items()
@@ -29,7 +30,7 @@ def fit_tables(result: Fit, records: Records, wrote_model: bool) -> Iterator[Ren
             ("Rows", f"{census.rows:,}: " + ", ".join(counted(*item) for item in held)),
             ("Years", f"{int(census.first_year)} to {int(census.last_year)}"),
             ("States, best first", names(result.states)),
-            ("Steps between ratings", f"{gaps[0]} to {gaps[-1]}, and {np.mean(gaps):.1f} on average"),
+            ("Steps between ratings", f"{gaps[0]}" if gaps[0] == gaps[-1] else spread),
             ("Dates moved to whole steps", moved if census.largest_rounding > 1e-6 else "none"),
         ]
     )
@@ -39,7 +40,7 @@ def fit_tables(result: Fit, records: Records, wrote_model: bool) -> Iterator[Ren
     yield table(["From", *result.states, "Steps seen"], _rows(result))
     yield title("Checks")
     yield facts(_checks(result))
-    if result.learnt_actions:
+    if result.learnt_actions and not result.stand_ins:
         yield note(f"This is now the matrix of {names(result.learnt_actions)}. Other actions keep their own.")
     if not wrote_model:
         yield note("-o FILE.toml writes the model with this matrix.")
@@ -60,7 +61,7 @@ def _rows(result: Fit) -> Iterator[list[str]]:
 
 
 def _chance(value: float) -> str:
-    return f"{value:.3f}" if value >= 0.01 else f"{value:.4f}"
+    return f"{value:.3f}" if 0.01 <= value <= 0.99 or value in (0, 1) else f"{value:.4f}"
 
 
 def _checks(result: Fit) -> Iterator[tuple[str, str]]:

@@ -55,14 +55,17 @@ def run(reading: Reading, meaning: Meaning, estimating: Estimating, files: list[
             seed=estimating.seed,
             progress=lambda stage: update(description=stage),
         )
-    document = {**_document(result, records), "files": files}
-    for file, kind in kinds.items():
-        if kind == ".json":
-            write_json(document, file)
-        else:
-            write_fitted(result, file, source)
-    wrote_model = any(kind != ".json" for kind in kinds.values())
-    emit(document, chain(fit_tables(result, records, wrote_model), tables.wrote(files)), as_json)
+    models, results = (
+        [file for file in kinds if (kinds[file] == ".json") is wanted] for wanted in (False, True)
+    )
+    written = []
+    for file in models:
+        write_fitted(result, file, source)
+        written += map(str, ModelFile(file).files) if kinds[file] == ".toml" else [file]  # draws go beside it
+    document = {**_document(result, records), "files": [*written, *results]}
+    for file in results:
+        write_json(document, file)
+    emit(document, chain(fit_tables(result, records, bool(models)), tables.wrote(document["files"])), as_json)
 
 
 def _options(meaning: Meaning) -> dict[str, Any]:

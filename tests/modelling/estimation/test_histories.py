@@ -73,7 +73,7 @@ def test_an_improvement_can_start_a_new_history():
 def test_a_repair_of_unknown_effect_starts_a_new_history():
     fit = em(f"{BASE} overhaul; b 2005 good; b 2006 good")
     assert fit.matrix[0, 0] == pytest.approx(2 / 3)
-    assert fit.model.actions == ("nothing", "overhaul", "inspect")
+    assert fit.model.actions == ("wait", "inspect", "overhaul")
 
 
 def test_the_order_of_rating_and_repair_on_one_date(machine):

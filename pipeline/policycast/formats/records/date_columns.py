@@ -15,6 +15,7 @@ from policycast_solvers.arrays import Floats
 from policycast_solvers.errors import InputError
 
 _NUMBER = re.compile(r"\d+([.,]\d*)?", re.ASCII)
+_AGE = re.compile(r"\d{1,3}(\.\d*)?")
 _MONTH_AND_YEAR = re.compile(r"(0\d|1[0-2]|\d)\.(19|20)\d\d")
 _GROUPED = re.compile(r"(1[,. '\xa0\u202f]9|2[,. '\xa0\u202f]0|[2-5]\d[,'\xa0\u202f]\d)\d\d")
 _FISCAL = re.compile(r"(?:FY ?)?(\d{4})[-/](\d\d|\d{4})", re.IGNORECASE)
@@ -68,10 +69,11 @@ class DateColumn:
         if cells and all(found and (int(found[1]) + 1 - int(found[2])) % 100 == 0 for found in fiscal):
             self._years = {cell: float(found[1]) for cell, found in zip(cells, fiscal, strict=True) if found}
             return []
+        has_ages = any(_AGE.fullmatch(cell) and not _MONTH_AND_YEAR.fullmatch(cell) for cell in cells)
         grouped, others = all(map(_GROUPED.fullmatch, cells)), []
         for cell in cells:
             digits = re.sub(r"\D", "", cell) if grouped else cell
-            is_number = _NUMBER.fullmatch(digits) and not _MONTH_AND_YEAR.fullmatch(cell)
+            is_number = _NUMBER.fullmatch(digits) and (has_ages or not _MONTH_AND_YEAR.fullmatch(cell))
             number = float(digits.replace(",", ".")) if is_number else math.nan
             if number < 1000 or 1700 <= number < 2300:
                 self._years[cell] = number

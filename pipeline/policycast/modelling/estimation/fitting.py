@@ -10,7 +10,7 @@ from policycast.modelling.estimation import estimators, schemes
 from policycast.modelling.estimation.histories import Census, gather
 from policycast.modelling.estimation.likelihood import Likelihood
 from policycast.modelling.estimation.meanings import Glossary
-from policycast.modelling.estimation.models import first_model, with_learnt
+from policycast.modelling.estimation.models import IDLE_ACTIONS, first_model, with_learnt
 from policycast.modelling.estimation.records import BLANKS, Note, Records, plain, position_of
 from policycast.modelling.estimation.results import BIASED, METHOD_NAMES, Fit, Method
 from policycast.modelling.estimation.scales import evident_states, rating_groups
@@ -153,6 +153,7 @@ def fit(
     stand_ins: tuple[str, ...] = ()
     if model is None:
         model, stand_ins = first_model(scheme, glossary.unknown_effects.values(), years)
+        scheme = replace(scheme, idle=IDLE_ACTIONS)
     matrices = found.table[None, :size] if found.draws is None else found.draws
     return Fit(
         method=method,

@@ -6,28 +6,35 @@ from dataclasses import replace
 import numpy as np
 
 from policycast.modelling.estimation.schemes import RATING, Scheme, step_words
-from policycast.modelling.maintenance import Inspection, Maintenance, maintenance_model
 from policycast.modelling.uncertain import MatrixDraws, laws_of, with_uncertainty
 from policycast_solvers.arrays import Floats, assign
 from policycast_solvers.model import Model
 
 _YEARLY_DISCOUNT = 0.95
 _WORST_COST, _REPAIR_COST, _INSPECTION_COST = 100.0, 200.0, 1.0
-_IDLE, _INSPECT = "nothing", "inspect"
+IDLE_ACTIONS = ("wait", "inspect")
+_UNSEEN = "unseen"
 _BIASED = " (BIASED deterioration, for comparison only)"
 
 
 def first_model(scheme: Scheme, repairs: Iterable[str], years: float) -> tuple[Model, tuple[str, ...]]:
-    """A model to start from, whose deterioration is yet to be learnt, and what in it is made up."""
+    """A model to start from, whose deterioration is yet to be learnt, and what in it is made up.
+
+    Inspecting takes a step, so that it is a plain POMDP, which every analysis and every format takes.
+    """
     states, size = scheme.states, len(scheme.states)
+    names = [f"{name} (repair)" if name in IDLE_ACTIONS else name for name in repairs] or ["replace"]
     renewal = np.eye(size)[np.zeros(size, dtype=int)]
-    names = [f"{name} (repair)" if name == _INSPECT else name for name in repairs] or ["replace"]
-    model = maintenance_model(
-        np.eye(size),
-        {_IDLE: Maintenance(), **dict.fromkeys(names, Maintenance(renewal, _REPAIR_COST))},
-        {_INSPECT: Inspection(scheme.techniques[RATING].readings, _INSPECTION_COST)},
+    blind = np.eye(size + 1)[np.full(size, size)]
+    readings = np.pad(scheme.techniques[RATING].readings, ((0, 0), (0, 1)))
+    by_action = [0.0, _INSPECTION_COST] + [_REPAIR_COST] * len(names)
+    model = Model(
+        [np.eye(size)] * 2 + [renewal] * len(names),
+        [blind, readings] + [blind] * len(names),
+        costs=np.add.outer(by_action, round(_WORST_COST * years, 9) * np.eye(size)[-1]),
         discount=round(_YEARLY_DISCOUNT**years, 9),
-        state_costs={states[-1]: round(_WORST_COST * years, 9)},
+        actions=[*IDLE_ACTIONS, *names],
+        observations=[*states, max(states, key=len) + "?" if _UNSEEN in states else _UNSEEN],
         start=states[0],
         states=states,
         default_target=states[-1],
@@ -37,8 +44,8 @@ def first_model(scheme: Scheme, repairs: Iterable[str], years: float) -> tuple[M
     return model, (
         f"discount: now {_YEARLY_DISCOUNT} a year",
         f"state costs: now {_WORST_COST:g} a year in the state {states[-1]!r}, and nothing in the others",
-        f"the cost and effect of {', '.join(map(repr, names))}: now {_REPAIR_COST:g}, and as good as new",
-        f"the cost of {_INSPECT!r}: now {_INSPECTION_COST:g}",
+        f"the cost and effect of {', '.join(map(repr, names))}: now {_REPAIR_COST:g}, and as good as new a step later",
+        f"the cost of {IDLE_ACTIONS[1]!r}: now {_INSPECTION_COST:g}",
         f"start and default_target: now {states[0]!r} and {states[-1]!r}",
     )
 

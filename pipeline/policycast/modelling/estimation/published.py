@@ -33,12 +33,13 @@ def soft_counts(
 def root_draws(
     counts: Mapping[int, Floats], shares: Floats, prior: Floats, draws: int, rng: np.random.Generator
 ) -> tuple[Floats, float]:
-    """Pick a gap by its share, draw its Dirichlet and take the root, cut back to allowed probabilities.
+    """Give each gap its share of the draws from its Dirichlet, and cut their roots back to probabilities.
 
     Also returns the share of the roots that had a negative entry.
     """
     matrices, negative, roots = [], 0, 0
-    for (gap, table), number in zip(counts.items(), rng.multinomial(draws, shares), strict=True):
+    numbers = np.diff(np.rint(draws * np.cumsum([0, *shares]))).astype(int).tolist()
+    for (gap, table), number in zip(counts.items(), numbers, strict=True):
         weights = table + prior
         drawn = rng.standard_gamma(weights, size=(number, *table.shape)) + 1e-200 * (weights > 0)
         drawn /= drawn.sum(axis=2, keepdims=True)
