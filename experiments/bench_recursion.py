@@ -3,15 +3,15 @@
 import math
 import sys
 import time
-from itertools import combinations_with_replacement
+from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 
 import policycast as pc
 from deck_case import GIVEN
 
-DIVISIONS, DRAWS, TRIALS, WANTED = 15, 20, 3, 10
-CHUNK = 1024  # beliefs at a time, so that the arrays stay in the cache
+DIVISIONS, DRAWS, WANTED = 15, 20, 10
+CHUNK = 256  # beliefs at a time, so that the arrays stay in the cache
 
 
 def numpy_recursion(matrices, divisions=DIVISIONS, periods=7):
@@ -19,25 +19,26 @@ def numpy_recursion(matrices, divisions=DIVISIONS, periods=7):
     size, discount = len(GIVEN["initial_belief"]), GIVEN["discount_factor"]
     tails = np.array(list(combinations_with_replacement(range(divisions, -1, -1), size - 1)))
     points = -np.diff(tails, axis=1, prepend=divisions, append=0) / divisions
-    strides = (divisions + 2) ** np.arange(size - 1)
+    strides = (divisions + 2) ** np.arange(size - 1, dtype=np.int32)
     effects = np.array(GIVEN["action_matrices"])
     costs = np.array(GIVEN["action_costs"])[:, None] + effects @ GIVEN["state_costs"]
     to_tails = divisions * np.tril(np.ones((size, size)))[:, 1:]
-    onward = (effects[:, None] @ matrices @ to_tails).transpose(2, 0, 1, 3).reshape(size, -1)
+    onward = (effects[:, None] @ matrices @ to_tails).transpose(3, 2, 0, 1).reshape(size - 1, size, -1)
     likelihoods = np.hstack(GIVEN["inspection_matrices"]).T
     firsts = np.cumsum([0] + [len(matrix[0]) for matrix in GIVEN["inspection_matrices"][:-1]])
 
     def look_up(table, places):
-        floors = places.astype(np.int64)
-        order = np.argsort(floors - places, axis=1, kind="stable")
-        parts = np.take_along_axis(places - floors, order, axis=1)
-        corner = floors @ strides
-        value = table[corner]
-        total = value.copy()
-        for axis in range(size - 1):
-            corner += strides[order[:, axis]]
-            value, before = table[corner], value
-            total += parts[:, axis] * (value - before)
+        """Comparing the tails in pairs is several times as fast as sorting each belief's."""
+        floors = places.astype(np.int32)
+        parts = places - floors
+        corners = [sum(floor * stride for floor, stride in zip(floors, strides, strict=True))] * (size - 1)
+        total = table.take(corners[0])
+        for first, second in combinations(range(size - 1), 2):
+            is_earlier = parts[first] >= parts[second]
+            corners[second] = corners[second] + is_earlier * strides[first]
+            corners[first] = corners[first] + ~is_earlier * strides[second]
+        for part, corner, stride in zip(parts, corners, strides, strict=True):
+            total += part * (table.take(corner + stride) - table.take(corner))
         return total
 
     def best(table, beliefs):
@@ -47,7 +48,7 @@ def numpy_recursion(matrices, divisions=DIVISIONS, periods=7):
         after = masses[possible] / chances[possible, None]
         options = after @ costs.T
         if table is not None:
-            ahead = look_up(table, (after @ onward).reshape(-1, size - 1))
+            ahead = look_up(table, after @ onward)
             options += discount * ahead.reshape(len(after), len(costs), -1).mean(axis=2)
         chances[possible] *= options.min(axis=1)
         by_technique = np.add.reduceat(chances.reshape(len(beliefs), -1), firsts, axis=1)
@@ -61,10 +62,10 @@ def numpy_recursion(matrices, divisions=DIVISIONS, periods=7):
     return float(best(table, np.array([GIVEN["initial_belief"]]))[0])
 
 
-def fastest(work):
+def fastest(work, trials=2):
     """The result, and the least processor time of a few trials."""
     times = []
-    for _ in range(TRIALS):
+    for _ in range(trials):
         began = time.process_time()
         result = work()
         times.append(time.process_time() - began)

@@ -18,7 +18,8 @@ from policycast_solvers.model import Model
 # From a step, its histories and their probabilities, to some backups and which one each history follows.
 Rule: TypeAlias = Callable[[int, Floats, Floats], tuple[Sequence[Backup], Ints]]
 
-MAX_HISTORIES = 4000  # kept apart at one moment
+MAX_HISTORIES = 30_000  # kept apart over the life, and so nearly the most nodes of a plan
+_FEWEST_HISTORIES = 50  # at one moment, however long the life
 _MAX_ENTRIES = 10_000_000
 _FEATURES = 8
 _LEAST_CHANCE = 1e-15  # so that a history that cannot occur still counts when it is merged
@@ -41,7 +42,8 @@ class _Layer(NamedTuple):
 def follow(model: Model, tables: Sequence[Tables], rule: Rule, method: str) -> Controller:
     """`tables` are those that update the histories in each step."""
     draws, size = len(tables[0].costs), len(model.states)
-    most = max(1, min(MAX_HISTORIES, _MAX_ENTRIES // (draws * size * len(model.observations))))
+    share = max(_FEWEST_HISTORIES, MAX_HISTORIES // (len(tables) * (model.max_inspections + 1)))
+    most = max(1, min(share, _MAX_ENTRIES // (draws * size * len(model.observations))))
     features, steps = draw_features(tables), []
     arriving = _Histories(np.tile(model.start / draws, (1, draws, 1)), np.ones(1), np.zeros(1, np.int64))
     for step, now in enumerate(tables):

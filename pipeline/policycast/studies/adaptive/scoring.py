@@ -14,7 +14,7 @@ from policycast.studies.analysis import Document
 from policycast.studies.uncertainty import uncertainty, value_of_knowing
 from policycast.studies.uncertainty.batches import Progress
 from policycast.validation.estimates import Estimate, sample_mean
-from policycast_solvers.arrays import Floats, as_count, frozen
+from policycast_solvers.arrays import Floats, as_count, check_positive, frozen
 from policycast_solvers.controller import Controller, check_controller
 from policycast_solvers.errors import PrecisionError
 from policycast_solvers.model import Model
@@ -91,6 +91,8 @@ def score_plan(
     laws_of(model)
     check_controller(model, controller)
     require_finite_value(model)
+    for name, limit in {"gap": gap, "time_limit": time_limit, "memory_limit": memory_limit}.items():
+        check_positive(limit, name)
     draws, listed = as_count(draws, "the number of draws", 1), listed_draws(model)
     draws = min(draws, listed or draws)
     solved = min(as_count(solved_draws, "the number of solved draws"), draws)
