@@ -128,7 +128,10 @@ def test_counts_and_draws_stand_in_place_of_a_table(tmp_path):
         for column, value in zip(header.split(",")[2:], values, strict=True)
     ]
     european = DRAWS.replace(",", ";").replace(".", ",")
-    for text in (DRAWS, european, "\n".join(["Draw,State,Column,Probability", *entries[::-1]])):
+    reordered = "Gibbs draws\n" + "".join(
+        f"note,{','.join(line.split(',')[::-1])}\n" for line in DRAWS.split()
+    )
+    for text in (DRAWS, european, reordered, "\n".join(["Draw,State,Column,Probability", *entries[::-1]])):
         file = saved(tmp_path, "d.csv", text)
         model = read(tmp_path, PLAIN + 'uncertain.transitions.wait.draws = "d.csv"')
         assert model.transitions[0].toarray()[0].tolist() == pytest.approx([0.79, 0.205, 0.005])
@@ -142,6 +145,8 @@ def test_a_law_follows_its_table_until_another_is_stated(tmp_path):
     waiting = [(m.steps, m.law.weights[0, 1]) for m in model.uncertain.matrices if m.action == "wait"]
     assert waiting == [((0,), 1), ((1,), 2), ((3,), 3)]
     assert model.at_step(5).transitions[1][0, 1] == 0.75
+    restated = "counts.good = [1, 3, 0]\nprior = 0\n[from_step.3.transitions]\nwait = 'uniform'"
+    assert "differs from the mean of its counts" in refusal(read, tmp_path, text + restated)
 
 
 def test_without_inspections_their_laws_go(tmp_path):

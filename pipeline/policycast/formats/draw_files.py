@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from policycast.formats.cell_numbers import cell_value, decimal_mark
+from policycast.formats.cell_numbers import cell_value, decimal_mark, is_text
 from policycast.formats.cells import Grid, folded, read_grid
 from policycast.formats.csv_tables import write_csv
 from policycast.formats.described import Cell, Row, Table, Word
 from policycast.formats.described.faults import Faults, already_placed, fault
+from policycast.formats.vocabulary import NOTE_COLUMNS
 from policycast.formats.words import WordError
 
 _DRAW, _STATE, _COLUMN, _CHANCE = "draw", "state", "column", "probability"
@@ -16,39 +17,50 @@ _PLAIN_NAME = re.compile(r"\w+([ .\-]\w+)*")
 _MOST_COLUMNS = 40
 
 
-def read_draws(file: Path) -> tuple[Table, ...]:
-    """The draws in the order in which they first appear. Their lines may be in any order."""
+def read_draws(file: Path, columns: Sequence[str]) -> tuple[Table, ...]:
+    """The draws in the order in which they first appear. Lines and columns may be in any order."""
     with already_placed():
-        grid = read_grid(file).rectangle(lambda _: False).without_empty_columns()
+        grid = read_grid(file).without_captions(is_text).rectangle(lambda _: False).without_empty_columns()
     header, *lines = grid.rows
-    top = [folded(cell) for cell in header.cells]
-    first = int(top[:1] == [""])  # R and pandas number the lines
-    if top[first : first + 2] != [_DRAW, _STATE] or len(top) < first + 3 or not lines:
-        wanted = f"{_DRAW!r}, {_STATE!r} and then each column's name, or {_COLUMN!r} and {_CHANCE!r}"
-        raise fault(grid.place(header.line), f"the draws need lines under a header that says {wanted}")
-    by_entry, start = top[first + 2 :] == [_COLUMN, _CHANCE], first + 2
-    heads = [Word(cell, grid.place(header.line, at)) for at, cell in enumerate(header.cells)]
-    mark = decimal_mark(
-        {cell for line in lines[:1000] for cell in line.cells[start + by_entry :]}, grid.delimiter
-    )
+    labels, values = _layout(grid, columns)
+    heads = {at: Word(header.cells[at], grid.place(header.line, at)) for at in values}
+    mark = decimal_mark({line.cells[at] for line in lines[:1000] for at in values}, grid.delimiter)
     faults = Faults()
     draws: dict[str, list[Row]] = {}
     for line, cells in lines:
         place = grid.place(line)
-        if not all(cells[first : start + by_entry]):
-            faults.add(place, f"this line names no {top[cells.index('', first)]}")
+        if missing := [label for label, at in labels.items() if not cells[at]]:
+            faults.add(place, f"this line names no {missing[0]}")
             continue
-        entries = []
-        for at in range(start + by_entry, len(cells)):
-            if (cell := _cell(grid, line, at, cells[at], mark, faults)) or line == lines[0].line:
-                entries.append(
-                    (Word(cells[start], place) if by_entry else heads[at], cell or Cell(0.0, place))
-                )
-        draws.setdefault(cells[first], []).append(Row(Word(cells[first + 1], place), tuple(entries)))
+        if _COLUMN in labels:
+            heads = {values[0]: Word(cells[labels[_COLUMN]], place)}
+        found = ((heads[at], _cell(grid, line, at, cells[at], mark, faults)) for at in values)
+        # The first line has every label checked.
+        entries = tuple((head, cell or Cell(0.0)) for head, cell in found if cell or line == lines[0].line)
+        draws.setdefault(cells[labels[_DRAW]], []).append(Row(Word(cells[labels[_STATE]], place), entries))
     faults.finish()
     return tuple(
-        Table(joined(rows) if by_entry else tuple(rows), rows[0].label.place) for rows in draws.values()
+        Table(joined(rows) if _COLUMN in labels else tuple(rows), rows[0].label.place)
+        for rows in draws.values()
     )
+
+
+def _layout(grid: Grid, columns: Sequence[str]) -> tuple[dict[str, int], list[int]]:
+    """Where the labels stand, and where the probabilities."""
+    top, names = [folded(cell) for cell in grid.rows[0].cells], set(map(folded, columns))
+    labels = {word: top.index(word) for word in (_DRAW, _STATE) if word in top}
+    values = [
+        at
+        for at, word in enumerate(top)
+        # R and pandas number the lines in a first column with no heading.
+        if at not in labels.values() and (at or word) and (word in names or word not in NOTE_COLUMNS)
+    ]
+    if len(labels) < 2 or not values or len(grid.rows) < 2:
+        wanted = f"{_DRAW!r}, {_STATE!r} and each column's name, or else {_COLUMN!r} and {_CHANCE!r}"
+        raise fault(grid.place(grid.rows[0].line), f"the draws need lines under a header that says {wanted}")
+    if sorted(top[at] for at in values) == [_COLUMN, _CHANCE]:
+        return labels | {_COLUMN: top.index(_COLUMN)}, [top.index(_CHANCE)]
+    return labels, values
 
 
 def _cell(grid: Grid, line: int, at: int, text: str, mark: str | None, faults: Faults) -> Cell | None:
@@ -92,7 +104,7 @@ def write_draws(draws: Sequence[Table], declared: Sequence[str], file: Path) -> 
     used = dict.fromkeys(column.text for draw in draws for row in draw.rows for column, _ in row.entries)
     columns = [*dict.fromkeys([*declared, *used])] if set(used) <= set(declared) else [*used]
     is_wide = len(columns) <= _MOST_COLUMNS and all(map(_PLAIN_NAME.fullmatch, columns))
-    is_wide &= [*map(folded, columns)] != [_COLUMN, _CHANCE]
+    is_wide &= sorted(map(folded, columns)) != [_COLUMN, _CHANCE]
 
     def lines() -> Iterator[Sequence[object]]:
         for number, draw in enumerate(draws, start=1):

@@ -21,7 +21,7 @@ from policycast.formats.described.parts import (
 from policycast.formats.described.probabilities import same_as
 from policycast.modelling.uncertain import Law, Uncertain, UncertainMatrix
 from policycast.modelling.uncertain.laws import Kind, same_law
-from policycast_solvers.arrays import Mask, Sparse, entry_rows
+from policycast_solvers.arrays import Ints, Mask, Sparse, entry_rows
 from policycast_solvers.distributions import ROW_SUM_TOLERANCE
 from policycast_solvers.labels import Names
 from policycast_solvers.timing import MAX_HORIZON
@@ -36,7 +36,6 @@ class _Run:
 
     matrix: UncertainMatrix
     statement: Unknown
-    stated: Sparse  # its ordinary table
 
 
 @dataclass
@@ -48,7 +47,7 @@ class Unknowns:
     _given: dict[int, list[Unknown]] = field(default_factory=dict)  # by step
     _runs: list[_Run] = field(default_factory=list)
     _open: dict[tuple[Kind, int], _Run] = field(default_factory=dict)
-    _asked: set[Kind] = field(default_factory=set)
+    _tables: dict[Kind, Sequence[Sparse | None]] = field(default_factory=dict)  # as last worked out
     step: int = 0
 
     def take(self, given: Sequence[Unknown], scope: Scope) -> list[int]:
@@ -69,52 +68,47 @@ class Unknowns:
         scope: Scope,
     ) -> list[Sparse | None]:
         """Each owner's matrix: the mean of its law, or else its table."""
-        self._asked.add(kind)
+        before, self._tables[kind] = self._tables.get(kind), ()
         statements = self._in_force(kind, owners)
         if not statements:
-            return list(read(given, needed))
-        tables = owners.assign([matrix.action for matrix in given])
-        sources: dict[int, int] = {}
-        for owner in range(len(owners)):
-            with self.faults.noting(next(iter(statements.values())).kind.place):
-                source = _source(owner, statements, {at: given[n] for at, n in tables.items()}, owners)
-                if source in statements and not is_certain(statements[source]):
-                    sources[owner] = source
+            self._tables[kind] = read(given, needed)
+            return list(self._tables[kind])
+        tables = {owner: given[at] for owner, at in owners.assign([one.action for one in given]).items()}
+        sources = self._sources(statements, tables, owners)
+        # These rows may be missing from the tables, as may a whole table.
         wanted, filled = needed.copy(), list(given)
         for owner, source in sources.items():
-            statement = statements[source]
-            if owner != source or statement.counts or statement.draws:
-                wanted[owner] = False
-                if owner not in tables:
-                    place = statement.kind.place
-                    filled.append(Matrix(Word(owners.names[owner], place), Table((), place)))
-        stated = read(filled, wanted)
+            if owner != source or statements[source].counts or statements[source].draws:
+                wanted[owner], place = False, statements[source].kind.place
+                filled += (
+                    [] if owner in tables else [Matrix(Word(owners.names[owner], place), Table((), place))]
+                )
+        stated = self._tables[kind] = read(filled, wanted)
         if self.faults or scope.broken:
             raise FollowOnError
         laws: dict[int, Law] = {}
         for source in dict.fromkeys(sources.values()):
             with self.faults.noting(statements[source].kind.place):
                 reader = LawReader(statements[source], self.states, columns[source], scope, self.faults)
-                earlier = self._open.get((kind, source))
-                before = earlier and _shared_draws(earlier, statements[source])
-                laws[source] = before or reader.law(stated[source], needed[source])
+                shared = _shared_draws(self._open.get((kind, source)), statements[source])
+                laws[source] = shared or reader.law(stated[source], needed[source])
         means = list(stated)
-        for owner in range(len(owners)):
+        for owner, name in enumerate(owners.names):
             if (law := laws.get(source := sources.get(owner, -1))) is None:
                 self._open.pop((kind, owner), None)
                 continue
-            action = owners.names[owner] if kind not in LONE_KINDS else None
-            matrix = UncertainMatrix(
-                kind, action, (self.step,), law, None if owner == source else owners.names[source]
-            )
-            with self.faults.noting(statements[source].kind.place):
-                self._keep(owner, _Run(matrix, statements[source], stated[owner]), needed[owner])
+            twin = None if owner == source else owners.names[source]
+            matrix = UncertainMatrix(kind, None if kind in LONE_KINDS else name, (self.step,), law, twin)
+            run = _Run(matrix, statements[source])
+            with self.faults.noting(run.statement.kind.place):
+                self._check(run, stated[owner], before[owner] if before else None, needed[owner])
+            self._keep(owner, run)
             means[owner] = law.mean
         return means
 
     def laws(self, actions: Names, independent: bool) -> Uncertain | None:
         for one in (one for given in self._given.values() for one in given):
-            if UNKNOWN_KINDS[one.kind.text] not in self._asked:
+            if UNKNOWN_KINDS[one.kind.text] not in self._tables:
                 self.faults.add(one.kind.place, f"the model has no {one.kind.text} to be uncertain of")
         kinds = [*UNKNOWN_KINDS.values()]
         matrices = sorted(
@@ -132,53 +126,65 @@ class Unknowns:
             statements |= {owner: given[index] for owner, index in owners.assign(labels).items()}
         return statements
 
-    def _keep(self, owner: int, run: _Run, needed: Mask) -> None:
+    def _sources(
+        self, statements: dict[int, Unknown], tables: dict[int, Matrix], owners: Axis
+    ) -> dict[int, int]:
+        """For each owner that has a law, whose statement gives it."""
+        sources = {}
+        for owner in range(len(owners)):
+            with self.faults.noting(""):
+                source = _source(owner, statements, tables, owners)
+                if source in statements and not is_certain(statements[source]):
+                    sources[owner] = source
+        return sources
+
+    def _keep(self, owner: int, run: _Run) -> None:
         matrix, key = run.matrix, (run.matrix.kind, owner)
         earlier = self._open.get(key)
-        if matrix.law.shape != run.stated.shape:
-            raise fault(
-                run.statement.kind.place, f"the {matrix.name} has other results than {matrix.same_as!r}"
-            )
-        for state in np.flatnonzero(needed & (np.diff(matrix.law.mean.indptr) == 0)):
-            row = f"the row of state {self.states.names[state]!r} in the {matrix.name}"
-            self.faults.add(run.statement.kind.place, f"{row} has neither probabilities nor a law")
-        # A law from a later step on supersedes a table that is only left over.
-        if not self.step or (earlier is not None and (earlier.stated != run.stated).nnz):
-            self._check_agreement(run)
         if (
             earlier
-            and (earlier.statement, earlier.matrix.same_as) == (run.statement, matrix.same_as)
+            and earlier.statement is run.statement
+            and earlier.matrix.same_as == matrix.same_as
             and same_law(earlier.matrix.law, matrix.law)
         ):
             earlier.matrix = replace(earlier.matrix, steps=(*earlier.matrix.steps, self.step))
-            earlier.stated = run.stated
         else:
             self._runs.append(run)
             self._open[key] = run
 
-    def _check_agreement(self, run: _Run) -> None:
-        """A table beside counts or draws is only for the eye, so an edit to it must not go unnoticed."""
-        if not (run.statement.counts or run.statement.draws or run.matrix.same_as):
-            return
-        law, shown = run.matrix.law, np.diff(run.stated.indptr) > 0
-        gaps = abs(law.mean_without_prior - run.stated)
-        for state in np.unique(entry_rows(gaps)[gaps.data > ROW_SUM_TOLERANCE]):
-            if shown[state]:
-                source = "counts" if run.statement.counts else "draws"
-                source = (
-                    f"that of {run.matrix.same_as!r}" if run.matrix.same_as else f"the mean of its {source}"
-                )
+    def _check(self, run: _Run, table: Sparse, table_before: Sparse | None, needed: Mask) -> None:
+        matrix, place = run.matrix, run.statement.kind.place
+
+        def refuse(states: Ints, problem: str) -> None:
+            for state in states.tolist():
                 self.faults.add(
-                    run.statement.kind.place,
-                    f"the row of state {self.states.names[state]!r} in the {run.matrix.name} differs from "
-                    f"{source}; take out one or the other",
+                    place, f"the row of state {self.states.names[state]!r} in the {matrix.name} {problem}"
+                )
+
+        if matrix.law.shape != table.shape:
+            raise fault(place, f"the {matrix.name} have other results than those of {matrix.same_as!r}")
+        refuse(
+            np.flatnonzero(needed & (np.diff(matrix.law.mean.indptr) == 0)),
+            "has neither probabilities nor a law",
+        )
+        # A table beside counts or draws is only for the eye, so an edit to it must not go unnoticed. But a
+        # law from a later step on supersedes a table that is only left over.
+        if table_before is None or (table_before != table).nnz:
+            gaps = abs(matrix.law.mean_without_prior - table)
+            rows = np.unique(entry_rows(gaps)[gaps.data > ROW_SUM_TOLERANCE])
+            source = f"the mean of its {'counts' if run.statement.counts else 'draws'}"
+            if matrix.same_as is not None:
+                source = f"that of {matrix.same_as!r}"
+            if run.statement.counts or run.statement.draws or matrix.same_as is not None:
+                refuse(
+                    rows[np.diff(table.indptr)[rows] > 0], f"differs from {source}; take out one or the other"
                 )
 
 
-def _shared_draws(earlier: _Run, statement: Unknown) -> Law | None:
+def _shared_draws(earlier: _Run | None, statement: Unknown) -> Law | None:
     """The law of the step before, if it is of draws in plain numbers, which take long to work out."""
     cells = (cell for draw in statement.draws for row in draw.rows for _, cell in row.entries)
-    if earlier.statement is not statement or not statement.draws:
+    if earlier is None or earlier.statement is not statement or not statement.draws:
         return None
     return None if any(isinstance(cell.value, str) for cell in cells) else earlier.matrix.law
 

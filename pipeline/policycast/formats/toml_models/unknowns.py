@@ -103,7 +103,7 @@ def _opens(node: Node, tables: Tables) -> Word | Table:
 def _draws(node: Node, tables: Tables) -> tuple[Table, ...]:
     if isinstance(node.value, str):
         tables.files.append(file := linked_file(node.word(), node.source.file))
-        return read_draws(file)
+        return read_draws(file, tables.names["column"])
     if not isinstance(node.value, list) or not node.value:
         raise node.unexpected("the name of a CSV file, or a list of matrices")
     draws = tuple(tables.numbers(draw, "column") for draw in node.items())

@@ -53,7 +53,8 @@ def read_workbook_description(path: FilePath) -> Description:
         description = ModelSheets(contents, "", None).description()
     if contents.faults or contents.number_faults:
         raise PlacedError(*_all_faults(contents, description))
-    known = (*sheets.SHEETS, *sheets.LAW_SHEETS, *(sheets.PART_SHEETS if description.assembly else ()))
+    law_sheets = sheets.LAW_SHEETS if any(one.prior for one in description.unknowns) else [sheets.UNCERTAINTY]
+    known = (*sheets.SHEETS, *law_sheets, *(sheets.PART_SHEETS if description.assembly else ()))
     for name in contents.book.unused:
         if not sheets.is_notes_sheet(name):
             warnings.warn(

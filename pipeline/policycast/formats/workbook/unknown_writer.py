@@ -56,7 +56,7 @@ def _law(given: Unknown) -> Iterator[list[Entry]]:
     rows = list(given.rows)
     if rows and rows[0].state is None:
         yield [*spread(rows.pop(0)), *whole]
-    elif given.prior or opens or given.same_as or not (rows or given.counts or given.draws):
+    elif given.prior or opens or given.same_as or not (rows or given.draws):
         yield [*spread(Spread()), *whole]
     yield from ([*spread(row), *[value_entry(None)] * len(whole)] for row in rows)
 
