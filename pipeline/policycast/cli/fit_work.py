@@ -58,7 +58,7 @@ def run(reading: Reading, meaning: Meaning, estimating: Estimating, files: list[
     models, results = (
         [file for file in kinds if (kinds[file] == ".json") is wanted] for wanted in (False, True)
     )
-    written = []
+    written: list[str] = []
     for file in models:
         write_fitted(result, file, source)
         written += map(str, ModelFile(file).files) if kinds[file] == ".toml" else [file]  # draws go beside it

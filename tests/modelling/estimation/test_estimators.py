@@ -110,6 +110,7 @@ def test_two_states_match_their_beta_quantiles(gap, prior):
     assert fit.matrix[0, 1] == pytest.approx(exact.mean(), abs=4 * exact.std() / 30)
 
 
+@pytest.mark.slow
 def test_gibbs_matches_quadrature_with_noisy_readings():
     pairs = [(1, "a", "a")] * 9 + [(2, "a", "b")] * 5 + [(3, "b", "a")] * 2 + [(4, "a", "a")] * 3
     fit = pc.fit(twice(pairs), states=["a", "b"], reading_error=0.2, start=[0.7, 0.3], starts=1)

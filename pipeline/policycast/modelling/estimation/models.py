@@ -41,10 +41,11 @@ def first_model(scheme: Scheme, repairs: Iterable[str], years: float) -> tuple[M
         title="Fitted to records, with STAND-IN costs",
         step_name=step_words(years).removeprefix("1 "),
     )
+    listed = ", ".join(map(repr, names))
     return model, (
         f"discount: now {_YEARLY_DISCOUNT} a year",
         f"state costs: now {_WORST_COST:g} a year in the state {states[-1]!r}, and nothing in the others",
-        f"the cost and effect of {', '.join(map(repr, names))}: now {_REPAIR_COST:g}, and as good as new a step later",
+        f"the cost and effect of {listed}: now {_REPAIR_COST:g}, and as good as new a step later",
         f"the cost of {IDLE_ACTIONS[1]!r}: now {_INSPECTION_COST:g}",
         f"start and default_target: now {states[0]!r} and {states[-1]!r}",
     )
