@@ -12,7 +12,7 @@ from policycast.formats.cell_numbers import cell_number, cell_probability, decim
 from policycast.formats.cells import Grid, folded, loose_positions, read_grid
 from policycast.formats.files import FilePath, known_suffix
 from policycast.formats.words import PlacedError, WordError, quoted
-from policycast.modelling.ageing.physics import state_names
+from policycast.modelling.ageing.physics import FAILED, state_names
 from policycast.modelling.ageing.probabilities import StateProbabilities
 from policycast_solvers.arrays import Floats
 from policycast_solvers.errors import InputError, PolicycastWarning
@@ -57,6 +57,8 @@ def read_probabilities(
     with _placed(grid):
         if len(columns) < 2:
             raise InputError(f"at least two columns must hold probabilities; {_ORDER}")
+        if header and FAILED in (header[at] for at in columns[:-1]):
+            raise InputError(f"{FAILED!r} is not the last state; {_ORDER}")
         if header and not all(header[at] for at in columns):
             raise InputError("the name of a state is missing")
         names = state_names(header and [header[at] for at in columns], len(columns))

@@ -154,6 +154,7 @@ def test_a_workbook_is_read(tmp_path):
         ("1,0,0\n0.9,O.1,0", "2, column 2: expected a probability"),
         ("1,0\n0.9,0.2", "2: the row sums to 1.1"),
         ("1,0\n0.8,0.2\n0.9,0.1", "3: the probability of the last state falls"),
+        ("good,failed,fair\n1,0,0\n0.8,0.1,0.1", "or `states` must name them"),
         ("good,bad\n1,0", "at least one more"),
     ],
 )

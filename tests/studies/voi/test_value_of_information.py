@@ -226,3 +226,15 @@ def test_a_sweep_measures_it_and_draws_both_bounds(tmp_path):
     [bars] = pc.plots.information_curves(found, ax=new_axes()).collections
     ends = np.column_stack([found.array("flow.lower"), found.array("flow.upper")])[[1, 0, 2]]
     np.testing.assert_array_equal(np.array(bars.get_segments())[:, :, 1], ends)
+
+
+@pytest.mark.slow
+def test_a_component_is_worth_the_same_in_a_system_that_adds_no_cost():
+    one = pc.examples.component().with_start([0.6, 0.2, 0.2, 0]).with_horizon(3, {"failed": 100})
+    pair = pc.system_model({"east": one, "west": one}, "series", failure_cost=0)
+    alone, east, both = (
+        pc.value_of_information(model, without, figures=["flow"]).flow
+        for model, without in ((one, None), (pair, "east.inspect"), (pair, None))
+    )
+    assert alone.lower > 0
+    assert (east.lower, both.lower) == pytest.approx((alone.lower, 2 * alone.lower), rel=0.02)

@@ -22,7 +22,7 @@ class Cells:
 
     def __init__(self, count: int, error: Floats) -> None:
         self.count, self.error, self.total = count, error, 0
-        self.events = np.zeros(0, dtype=np.int64)
+        self.events: Ints = np.zeros(0, dtype=np.int64)
         self.weights = sparse.csr_array((0, GROUPS * count))  # by (cell, group and event)
         self._corners = self._sums = np.zeros((0, len(error)))  # sums are of offsets from the corner
         self._squares = np.zeros(len(error))
