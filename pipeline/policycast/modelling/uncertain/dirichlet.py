@@ -1,6 +1,6 @@
 """A matrix whose rows are independent Dirichlet vectors."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,23 +8,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from policycast.modelling.uncertain import strengths
+from policycast.modelling.uncertain.rows import StatedRows, checked_amount, row_shares, scaled
 from policycast_solvers.arrays import (
     ArrayInput,
     Floats,
     Ints,
     Mask,
     Sparse,
-    as_floats,
     as_sparse,
     assign,
     entry_rows,
     frozen,
     with_values,
 )
-from policycast_solvers.distributions import RowChecker
 from policycast_solvers.errors import InputError, TooLargeError
-from policycast_solvers.labels import Names
 
 LEAST_CHANCE = 1e-100  # of a drawn entry: a product of three is still a normal number
 OPENINGS = ("positive", "upper", "all")
@@ -96,14 +93,14 @@ class Dirichlet:
             raise InputError("counts need a prior: say prior=0 to keep every cell without a count at zero")
         if all(given is None for given in (counts, strength, variance, interval)):
             raise InputError("a Dirichlet matrix needs counts, a strength, a variance or an interval")
-        rows = _Rows(mean, counts, states, columns)
+        rows = StatedRows(mean, counts, states, columns)
         rows.state(strength, variance, interval, probability, entry)
         amount, cells = _checked_prior(prior, opens, rows.means.shape)
         stated, totals = rows.means, rows.strengths
         uncertain = np.isfinite(totals)
-        weights = _scaled(stated, np.where(uncertain, totals, 0.0))
+        weights = scaled(stated, np.where(uncertain, totals, 0.0))
         if amount:
-            weights = weights + _scaled(_opened(cells, stated), amount * uncertain)
+            weights = weights + scaled(_opened(cells, stated), amount * uncertain)
         sums = weights.sum(axis=1)
         for row in np.flatnonzero(uncertain & ~((sums > 0) & np.isfinite(sums)))[:1]:
             raise InputError(
@@ -111,10 +108,10 @@ class Dirichlet:
                 "a strength above 0 or a prior, or a mean alone if it is certain"
             )
         shifted = uncertain & (amount > 0)
-        means = _scaled(stated, ~shifted) + _scaled(_shares(weights), shifted)
-        plain = _scaled(stated, totals > 0) + _scaled(means, totals == 0)
+        means = scaled(stated, ~shifted) + scaled(row_shares(weights), shifted)
+        plain = scaled(stated, totals > 0) + scaled(means, totals == 0)
         assign(self, mean=_fixed(means), mean_without_prior=_fixed(plain), strengths=totals)
-        assign(self, weights=_fixed(_scaled(weights, np.diff(weights.indptr) > 1)), prior=amount, opens=cells)
+        assign(self, weights=_fixed(scaled(weights, np.diff(weights.indptr) > 1)), prior=amount, opens=cells)
 
     def __repr__(self) -> str:
         prior = f", prior {self.prior:g}" if self.prior else ""
@@ -153,111 +150,11 @@ class Dirichlet:
         return places, self.weights.indptr[:-1][varies], (np.cumsum(varies) - 1)[entry_rows(self.weights)]
 
 
-class _Rows:
-    """Each row's mean and strength, before the prior."""
-
-    def __init__(self, mean: ArrayInput, counts: ArrayInput, states: Any, columns: Any) -> None:
-        if mean is None and counts is None:
-            raise InputError("a Dirichlet matrix needs a mean or counts")
-        seen = None if counts is None else as_sparse(counts, "the counts")
-        self.means = _shares(seen) if mean is None else as_sparse(mean, "the mean")
-        height, width = shape = self.means.shape
-        if seen is not None and seen.shape != shape:
-            raise InputError(f"the counts have shape {seen.shape}, but the mean has shape {shape}")
-        self._states = Names.of(states, height, "row")
-        square = columns is None and height == width
-        self._columns = Names.of(self._states if square else columns, width, "column")
-        self.strengths = np.full(height, 0.0 if mean is None else np.inf)
-        self._said: dict[int, str] = {}
-        if mean is not None:
-            checker = RowChecker()
-            checker.normalise(self.means, "mean", self.name, np.ones(height, dtype=bool))
-            checker.finish()
-        if seen is not None:
-            self._count(seen)
-
-    def name(self, row: Any) -> str:
-        return f"row {self._states[row]!r}"
-
-    def state(self, strength: Any, variance: Any, interval: Any, probability: Any, entry: Any) -> None:
-        given = {"strength": strength, "variance": variance, "interval": interval}
-        split = {kind: self._by_row(value, kind) for kind, value in given.items()}
-        common = [(kind, value) for kind, (_, value) in split.items() if value is not None]
-        if len(common) > 1:
-            raise InputError(f"every row is given both its {common[0][0]} and its {common[1][0]}; give one")
-        if (interval is None) != (probability is None):
-            raise InputError("an interval and its probability, such as 0.9, must be given together")
-        if entry is not None and variance is None and interval is None:
-            raise InputError("an entry is named, but neither its variance nor its interval")
-        self._chances, self._entries = self._by_row(probability, "probability"), self._by_row(entry, "entry")
-        for kind, (by_row, _) in split.items():
-            for row, value in by_row.items():
-                if row in self._said:
-                    raise InputError(f"{self.name(row)} is given both its {self._said[row]} and its {kind}")
-                self._said[row], self.strengths[row] = kind, self._strength(row, kind, value)
-        for kind, value in common:
-            rest = np.diff(self.means.indptr) > (kind != "strength")  # a single outcome has no variance
-            rest[list(self._said)] = False
-            if kind == "strength":
-                self.strengths[rest] = _amount(value, "the strength", finite=False)
-                continue
-            for row in np.flatnonzero(rest).tolist():
-                self.strengths[row] = self._strength(row, kind, value)
-
-    def _count(self, seen: Sparse) -> None:
-        for place in np.flatnonzero(~((seen.data >= 0) & np.isfinite(seen.data)))[:1]:
-            raise InputError(
-                f"{self.name(entry_rows(seen)[place])} holds {seen.data[place]:g}, which is no count"
-            )
-        counted = np.diff(seen.indptr) > 0
-        self.means = _scaled(self.means, ~counted) + _shares(seen)
-        self.strengths[counted] = seen.sum(axis=1)[counted]
-        self._said = dict.fromkeys(np.flatnonzero(counted).tolist(), "counts")
-
-    def _strength(self, row: int, kind: str, value: Any) -> float:
-        if kind == "strength":
-            return _amount(value, f"the strength of {self.name(row)}", finite=False)
-        means = np.zeros(len(self._columns))
-        stored = slice(*self.means.indptr[row : row + 2])
-        means[self.means.indices[stored]] = self.means.data[stored]
-        named = self._entries[0].get(row, self._entries[1])
-        column = int(means.argmax()) if named is None else self._columns.find(named, "column")
-        what = f"entry {self._columns[column]!r} of {self.name(row)}"
-        if kind == "variance":
-            return strengths.from_variance(means[column], _amount(value, f"the variance of {what}"), what)
-        chance = _amount(self._chances[0].get(row, self._chances[1]), f"the probability for {what}")
-        return strengths.from_interval(means[column], value, chance, what)
-
-    def _by_row(self, given: Any, kind: str) -> tuple[dict[int, Any], Any]:
-        """The values for single rows, and the one for all others."""
-        if isinstance(given, np.ndarray):
-            given = given.tolist()
-        if isinstance(given, Mapping):
-            named = {row: value for row, value in given.items() if value is not None and row != "*"}
-            return {self._states.find(row, "row"): value for row, value in named.items()}, given.get("*")
-        if isinstance(given, str) or not isinstance(given, Sequence):
-            return {}, given
-        if kind == "interval" and all(np.isscalar(end) for end in given):
-            return {}, given
-        if len(given) != len(self._states):
-            raise InputError(
-                f"the {kind} needs an item for each of {len(self._states)} rows, not {len(given)}"
-            )
-        return {row: value for row, value in enumerate(given) if value is not None}, None
-
-
-def _amount(given: Any, what: str, finite: bool = True) -> float:
-    number = as_floats(given, what)
-    if number.ndim or not number >= 0 or (finite and np.isinf(number)):
-        raise InputError(f"{what} must be one number, 0 or more, but is {given!r}")
-    return float(number)
-
-
 def _checked_prior(prior: float | None, opens: Any, shape: tuple[int, int]) -> tuple[float, str | Sparse]:
     choices = ", ".join(map(repr, OPENINGS)) + " or a mask"
     if prior is None and opens is not None:
         raise InputError("`opens` says where the prior goes, but there is no prior")
-    amount = 0.0 if prior is None else _amount(prior, "the prior")
+    amount = 0.0 if prior is None else checked_amount(prior, "the prior")
     if opens is None and amount:
         raise InputError(f"a prior needs the cells that it `opens`: {choices}")
     if opens is None or isinstance(opens, str):
@@ -279,18 +176,6 @@ def _opened(cells: str | Sparse, stated: Sparse) -> Sparse:
         raise TooLargeError(f"the prior would fill a matrix of {size:,} cells; open 'positive' or a mask")
     every = np.ones(stated.shape, dtype=bool)
     return sparse.csr_array(np.triu(every) if cells == "upper" else every, dtype=np.float64)
-
-
-def _scaled(matrix: Sparse, factors: Floats | Mask) -> Sparse:
-    """Each row times its factor. Only a factor of 0 empties a cell."""
-    by_entry = factors[entry_rows(matrix)]
-    values = np.where(by_entry > 0, np.maximum(matrix.data * by_entry, np.finfo(float).tiny), 0.0)
-    return as_sparse(with_values(matrix, values), "the weights")
-
-
-def _shares(weights: Sparse) -> Sparse:
-    with np.errstate(all="ignore"):  # bad counts are named by the caller
-        return with_values(weights, weights.data / weights.sum(axis=1)[entry_rows(weights)])
 
 
 def _fixed(matrix: Sparse) -> Sparse:
