@@ -90,7 +90,7 @@ $(STAGES)/.question: FORCE
 test: $(INSTALLED) ## Run the tests
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal -m 'not slow'
 
-test-slow: $(INSTALLED) ## Run the tests that start a browser, a cluster or many processes
+test-slow: $(INSTALLED) ## Run the long tests, and those that start a browser or a cluster
 	$(BIN)/pytest --quiet --numprocesses 2 -m slow
 
 lint: $(INSTALLED) ## Check style and types
