@@ -1,5 +1,6 @@
 """The Makefile's stages, the public names and the docs' examples."""
 
+import inspect
 import json
 import re
 import shutil
@@ -17,6 +18,17 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def test_every_public_name_loads():
     assert all(getattr(pc, name) is not None for name in pc.__all__)
+
+
+def test_every_bundled_model_has_a_function_with_its_defaults():
+    names = sorted(file.stem for file in Path(pc.examples.__file__).parent.glob("*.toml"))
+    assert pc.examples.__all__ == names
+    for name in names:
+        function, stated = getattr(pc.examples, name), pc.read_parameters(f"example:{name}")
+        assert all(
+            stated[key] == given.default for key, given in inspect.signature(function).parameters.items()
+        )
+        assert function().states == pc.read_model(f"example:{name}").states
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -39,6 +51,7 @@ def test_examples_run(page, monkeypatch):
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+@pytest.mark.slow
 def test_make_reruns_only_the_stages_whose_inputs_changed(cases, tmp_path):
     model = shutil.copy(cases / "component.pomdp", tmp_path / "my bridge.pomdp")
 

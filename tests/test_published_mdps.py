@@ -110,6 +110,7 @@ def stated_policy(favoured):
     return actions
 
 
+@pytest.mark.slow
 def test_system_policy_and_its_ties(system):
     model, solution = system
     assert len(model.states) == SYSTEM_FIGURES["system_states"]
@@ -122,6 +123,7 @@ def test_system_policy_and_its_ties(system):
         assert [model.actions[a] for a in solved.controller.successors[0]] == stated_policy(lambda _: 2)
 
 
+@pytest.mark.slow
 def test_system_figures_that_ties_do_not_affect(system):
     (model, solution), expected = system, SYSTEM_FIGURES["independent_of_tie_breaking"]
     chain = pc.joint_chain(model, solution.controller)
@@ -148,6 +150,7 @@ def test_system_figures_that_ties_do_not_affect(system):
         ("ties_fitted_to_table_V", lambda state: 2 if state[:4] == (4, 4, 2, 2) and state[4] < 4 else 1),
     ],
 )
+@pytest.mark.slow
 def test_system_figures_for_each_way_to_settle_ties(system, key, favoured):
     model, expected = system[0], SYSTEM_FIGURES[key]
     chain = pc.joint_chain(model, pc.mdp_controller(model, stated_policy(favoured)), whole=True)
@@ -168,6 +171,7 @@ def changed_states(solution, reference):
 @pytest.mark.parametrize(
     "expected", SYSTEM_FIGURES["failure_cost_sweep"], ids=lambda row: row["failure_cost"]
 )
+@pytest.mark.slow
 def test_system_by_failure_cost(system, expected):
     model = system[0] if expected["failure_cost"] == 100 else FIVE.five_components(expected["failure_cost"])
     solution = pc.solve_mdp(model)

@@ -4,6 +4,7 @@ COMPRESS = "compress component.pomdp --policy component.policy --target failed -
 LIMIT = "limit machine.mdp --target broken"
 
 
+@pytest.mark.slow
 def test_a_written_chart_has_the_stated_figures(ask):
     found = ask(f"{COMPRESS} --max-nodes 2 -o chart.pg")
     again = ask("analyze component.pomdp --graph chart.pg --target failed --within 20")

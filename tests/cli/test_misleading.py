@@ -39,6 +39,7 @@ def test_a_bare_matrix_keeps_the_given_discount_until_its_target(shell):
     assert json.loads(printed)["value"]["mean"] == pytest.approx(1 / (1 - 0.45))
 
 
+@pytest.mark.slow
 def test_the_grid_does_not_settle_on_a_drift_that_it_rounds_away():
     """Up to 1,600 divisions, every grid of this model gives the life of running to failure, 64.8 years."""
     model = pc.examples.component(45, 0.2)

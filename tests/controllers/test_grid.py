@@ -49,6 +49,7 @@ def test_the_default_grid_finds_the_belief_policys_forecast(reference, successor
 
 
 @pytest.mark.parametrize("failure_cost", [45, 120, 200])
+@pytest.mark.slow
 def test_the_default_grid_agrees_with_visited_regions_for_other_policies(failure_cost):
     model = component(failure_cost)
     policy = solve(model).policy
@@ -67,6 +68,7 @@ def test_the_default_whole_grid_maps_every_belief_as_a_fine_grid_from_there_does
 
 
 @pytest.mark.parametrize("successor", RULES)
+@pytest.mark.slow
 def test_the_default_grid_fits_max_nodes_and_whole_keeps_its_forecast(reference, successor):
     graph = belief_grid(*reference, successor=successor, whole=True, max_nodes=4000)
     divisions = int(graph.method.split()[2].replace(",", ""))

@@ -198,4 +198,5 @@ def test_each_plot_draws_or_refuses(horizon):
         "solver_bounds",
         "method_comparison",
     }
-    assert {name for name in plots.__all__ if "information" not in name} == {*calls, *blind, "sweep_curves"}
+    of_studies = {name for name in plots.__all__ if name.startswith(("information", "uncertainty", "sweep"))}
+    assert set(plots.__all__) == {*calls, *blind, *of_studies}

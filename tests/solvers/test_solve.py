@@ -157,6 +157,7 @@ def test_the_time_limit_stops_it(hard):
 
 
 @pytest.mark.parametrize("limit", [5e6, 2e7])
+@pytest.mark.slow
 def test_memory_stays_under_its_limit(hard, limit):
     pc.solve(hard, gap=1e-12, memory_limit=limit)  # so that no compilation is counted
     tracemalloc.start()

@@ -7,6 +7,7 @@ from policycast.studies.comparison import _error
 
 
 @pytest.mark.parametrize(("case", "certified"), [("component", 271.30858), ("monitored", 260.772)])
+@pytest.mark.slow
 def test_three_methods_agree_on_the_years_to_failure(cases, case, certified):
     model = pc.read_model(cases / f"{case}.pomdp")
     result = compare(

@@ -25,7 +25,7 @@ def blind(moves, start, costs=None, discount=0.9):
 def test_the_component_has_an_exact_controller(cases):
     model, policy = reference(cases, "component")
     found = certify(model, policy, "failed", within=20, before="action:replace")
-    assert (found.stopped, len(found.controller)) == ("gap", 10)
+    assert (found.stopped, len(found.controller)) == ("width", 10)
     assert found.width < 1e-9
     assert found.mean.lower == pytest.approx(271.30858, abs=1e-5)
     assert found.within.lower == pytest.approx(0.0679063, abs=1e-7)
@@ -41,7 +41,7 @@ def test_the_component_has_an_exact_controller(cases):
 def test_the_monitored_component_reaches_a_thousandth(cases):
     rounds = []
     found = certify(*reference(cases, "monitored"), "failed", within=20, progress=rounds.append)
-    assert found.stopped == "gap"
+    assert found.stopped == "width"
     assert found.width <= 1e-3
     assert holds(found.mean, 260.772, 1e-6)
     assert holds(found.within, 0.0708581, 1e-7)
@@ -68,7 +68,7 @@ def test_the_tiger_cannot_be_listened_to_for_ever():
     """The best policy opens a door at a lead of two, which pairs of readings give with chance 0.745."""
     model = pc.examples.tiger()
     found = certify(model, pc.solve(model).policy, "action:open-left,open-right")
-    assert found.stopped == "gap"
+    assert found.stopped == "width"
     assert 2 / 0.745 in found.mean
 
 
@@ -93,6 +93,7 @@ def test_the_first_of_equal_vectors_wins():
 
 
 @pytest.mark.parametrize(("start", "second"), [([0.5, 0.5], [1, 0]), ([0.3, 0.7], [5, 0])])
+@pytest.mark.slow
 def test_a_constant_belief_is_settled_exactly_even_on_a_tie(start, second):
     model = blind([np.eye(2)] * 2, start, costs=[[1, 1], [2, 2]])
     found = certify(model, pc.AlphaPolicy([[0, 1], second], [0, 1]), "action:1")
@@ -116,7 +117,7 @@ def test_a_target_that_may_be_missed_has_an_infinite_mean():
     assert found.within == pc.Interval(0, 0)
     assert 0.5 in found.probability
     assert 0.5 in found.rate
-    assert (found.value, found.stopped) == (None, "gap")
+    assert (found.value, found.stopped) == (None, "width")
 
 
 @pytest.mark.parametrize("chance", [1e-18, 1e-120])
@@ -137,7 +138,7 @@ def test_ratios_that_run_off_in_both_directions():
         for left in range(step + 1):
             chances = 0.6 * 0.8**left * 0.2 ** (step - left), 0.4 * 0.2**left * 0.8 ** (step - left)
             value += 0.5**step * math.comb(step, left) * min(chances)
-    assert found.stopped == "gap"
+    assert found.stopped == "width"
     assert value in found.value
     assert 0 in found.per_step
 

@@ -40,6 +40,7 @@ def test_intervals_hold_the_enumerated_belief_tree(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(100, 115))
+@pytest.mark.slow
 def test_endless_figures_hold_where_the_state_is_often_shown(seed, monkeypatch):
     model, policy, target, rival = random_case(seed, revealing=31 / 32)
     found = after_rounds(seed, monkeypatch, model, policy, target, within=9, before=rival)

@@ -67,19 +67,20 @@ def test_the_components_variance_falls_a_thousandfold(component):
 
 def test_a_hidden_target_is_timed_without_bias(component):
     fine = pc.joint_chain(component[0], pc.belief_grid(*component, divisions=3200))
-    runs = simulate(*component, "major", runs=10_000, horizon=0, variance_reduction=True)
+    runs = simulate(*component, "major", runs=10_000, steps=0, variance_reduction=True)
     assert_near(runs.passage.mean, pc.first_passage(fine, "major").mean)
     assert runs.passage.mean.se < 0.1
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_random_models_agree_with_enumeration_and_with_plain_runs(seed):
     model, policy = random_problem(seed)
     states = np.arange(len(model.states))
     target, rival, arrives = "2", "action:1" if seed % 4 else "1", lambda _: states == 2
     if seed % 3 == 1:
         target, rival, arrives = "action:1", "0", lambda action: np.full(len(states), action == 1)
-    question = {"before": rival, "within": 7, "horizon": 7, "seed": seed, "max_steps": 2000}
+    question = {"before": rival, "within": 7, "steps": 7, "seed": seed, "max_steps": 2000}
     runs = simulate(model, policy, target, runs=4000, variance_reduction=True, **question)
     total, within = enumerated(model, policy, 7, model.start, model.start, arrives)
     assert_near(runs.value.mean, total, 1e-4)
