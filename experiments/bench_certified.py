@@ -34,11 +34,11 @@ def reference():
         show(name, pc.certify(*load(name), "failed", within=20), "mean", "within")
 
     model, policy = load("component")
-    pc.simulate(model, policy, "failed", runs=100, horizon=0)
+    pc.simulate(model, policy, "failed", runs=100, steps=0)
     began = time.process_time()
     pc.certify(model, policy, "failed", within=20)
     certified = time.process_time()
-    mean = pc.simulate(model, policy, "failed", runs=200_000, horizon=0, jobs=1).passage.mean
+    mean = pc.simulate(model, policy, "failed", runs=200_000, steps=0, jobs=1).passage.mean
     # The time of a simulation grows as the inverse square of its interval's width.
     needed = (time.process_time() - certified) * (2 * 1.96 * mean.se / (1e-3 * mean.value)) ** 2
     print(f"component, 0.1%: certify {certified - began:.2f} s, plain simulation {needed:.0f} s of CPU")

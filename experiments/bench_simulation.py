@@ -54,7 +54,7 @@ def control_variate(model, policy):
     """Print the cut in the variance of the mean life, for equal runs and for equal CPU time."""
     errors, seconds = [], []
     for reduce in (False, True):
-        options = {"horizon": 0, "variance_reduction": reduce}
+        options = {"steps": 0, "variance_reduction": reduce}
         pc.simulate(model, policy, "failed", runs=2, **options)
         began = time.process_time()
         mean = pc.simulate(model, policy, "failed", runs=NUMPY_RUNS, **options).passage.mean
@@ -74,7 +74,7 @@ def main():
     failed = model.states.index("failed")
 
     def ours(jobs, runs=RUNS):
-        return pc.simulate(model, policy, "failed", horizon=0, runs=runs, jobs=jobs).passage.times
+        return pc.simulate(model, policy, "failed", steps=0, runs=runs, jobs=jobs).passage.times
 
     ours(1, runs=1)
     print(f"{'Simulator':24}{'Runs':>9}{'M/s, CPU':>12}{'M/s, wall':>12}{'Years to failure':>19}")

@@ -61,8 +61,8 @@ def test_a_whole_life_adds_up():
 def test_other_starts_give_what_the_restarted_model_gives():
     chain, beliefs = pc.joint_chain(MODEL, PLAN), np.array([[1, 0, 0], [0.2, 0.3, 0.5]])
     figures = [
-        (lambda chain: pc.total_cost(chain, horizon=2, terminal=4), "std"),
-        (lambda chain: pc.total_cost(chain, horizon=9, terminal=4), "mean"),
+        (lambda chain: pc.total_cost(chain, steps=2, terminal=4), "std"),
+        (lambda chain: pc.total_cost(chain, steps=9, terminal=4), "mean"),
         (lambda chain: pc.total_cost(chain, until="action:renew"), "mean"),
         (lambda chain: pc.first_passage(chain, "2"), "probability"),
         (lambda chain: pc.race(chain, "2", "action:look"), "probability"),

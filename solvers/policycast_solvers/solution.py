@@ -9,6 +9,8 @@ from policycast_solvers.policy import AlphaPolicy
 from policycast_solvers.timing import require_life
 
 Stop: TypeAlias = Literal["gap", "time", "memory", "interrupted", "precision"]
+# The same for work that narrows intervals to a relative width.
+Ending: TypeAlias = Literal["width", "time", "memory", "interrupted", "precision"]
 
 
 @dataclass(frozen=True)

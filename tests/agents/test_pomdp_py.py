@@ -61,7 +61,7 @@ def test_pomdp_py_confirms_the_exact_value_of_its_own_tiger(solved):
     model, _, graph = solved
     chain = pc.joint_chain(model, graph)
     assert pc.total_cost(chain).mean == pytest.approx(19.37137, abs=1e-4)
-    exact, planner = pc.total_cost(chain, horizon=12), pc.pomdp_py_planner(model, graph)
+    exact, planner = pc.total_cost(chain, steps=12), pc.pomdp_py_planner(model, graph)
     random.seed(1)
     problems = (tiger.make_tiger(init_state=("tiger-left", "tiger-right")[run % 2]) for run in range(1500))
     totals = [episode(problem, planner, 12, 0.95) for problem in problems]
@@ -247,7 +247,7 @@ def test_pomdp_py_plans_in_our_model_and_simulates_it(solved):
     problem = pc.to_pomdp_py(model.with_start("tiger-left"))
     search = pomdp_py.POUCT(max_depth=1, num_sims=200, rollout_policy=problem.agent.policy_model)
     assert search.plan(problem.agent).name == "open-right"
-    exact, planner = pc.total_cost(pc.joint_chain(model, graph), horizon=3), pc.pomdp_py_planner(model, graph)
+    exact, planner = pc.total_cost(pc.joint_chain(model, graph), steps=3), pc.pomdp_py_planner(model, graph)
     totals = [episode(pc.to_pomdp_py(model, seed=seed), planner, 3, 0.95) for seed in range(500)]
     assert abs(np.mean(totals) - exact.mean) < 4 * exact.std / len(totals) ** 0.5
 

@@ -169,9 +169,9 @@ def test_undiscounted_totals():
     total = total_cost(GEOMETRIC)
     close([total.mean, total.std, total.skewness], [10, math.sqrt(90), stats.geom(0.1).stats("s")])
     close(total_cost(GEOMETRIC, until="failed", terminal={"failed": 5}).mean, 15)
-    close(total_cost(GEOMETRIC, horizon=2, until="failed", terminal=[7, 0]).mean, 1.9 + 0.81 * 7)
-    close(total_cost(GEOMETRIC, horizon=10**30, discount=0.5).mean, 1 / 0.55)
-    assert total_cost(GEOMETRIC, horizon=0).mean == 0
+    close(total_cost(GEOMETRIC, steps=2, until="failed", terminal=[7, 0]).mean, 1.9 + 0.81 * 7)
+    close(total_cost(GEOMETRIC, steps=10**30, discount=0.5).mean, 1 / 0.55)
+    assert total_cost(GEOMETRIC, steps=0).mean == 0
     with pytest.raises(UndefinedError, match="does not vary"):
         _ = total.at("failed").skewness
 
@@ -225,8 +225,8 @@ def test_a_result_keeps_the_target_that_it_was_given():
         (lambda: first_passage(FORK, "safe").quantile(float("nan")), "level"),
         (lambda: first_passage(FORK, "safe").at([0.5, 0.5]), "needs 3 entries"),
         (lambda: total_cost(FORK), "no costs"),
-        (lambda: total_cost(GEOMETRIC, terminal=1), "need a horizon"),
-        (lambda: total_cost(GEOMETRIC, horizon=1, terminal=[1, 2, 3]), "one entry per state"),
+        (lambda: total_cost(GEOMETRIC, terminal=1), "need a number of steps"),
+        (lambda: total_cost(GEOMETRIC, steps=1, terminal=[1, 2, 3]), "one entry per state"),
         (lambda: long_run(FORK).in_class(2), "no closed class 2"),
     ],
 )

@@ -119,7 +119,7 @@ def test_cost_moments(kind, seed):
     costs, terminal = rng.integers(1, 1000, (size, size)), rng.integers(0, 1000, size)
     chain = Chain(chain.matrix, costs=costs, discount=0.875)
     options = {
-        "horizon": {"horizon": 4, "terminal": terminal},
+        "horizon": {"steps": 4, "terminal": terminal},
         "until": {"until": target, "terminal": terminal},
     }
     total, discount = total_cost(chain, **options.get(kind, {})), Fraction(1 if kind == "until" else 0.875)

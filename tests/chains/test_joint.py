@@ -101,7 +101,7 @@ def test_beliefs_start_where_the_graph_locates_them(seed):
 def test_rewards_by_outcome_keep_their_spread():
     even = np.full((1, 2, 2), 0.5)
     model = Model(even, even, rewards=[[[[4, 8], [12, 16]]] * 2], discount=1)
-    total = total_cost(joint_chain(model, Controller([0], [[0, 0]])), horizon=1)
+    total = total_cost(joint_chain(model, Controller([0], [[0, 0]])), steps=1)
     close([total.mean, total.std**2], [10, 20])
 
 

@@ -50,7 +50,7 @@ def test_endless_steps_with_inspections_are_counted_whole(seed):
     _, totals, marks, chances = map(
         np.array, zip(*lives(parts, model, plan, 2, first_in_state_2), strict=True)
     )
-    assert pc.total_cost(chain, horizon=2).mean == pytest.approx(totals @ chances, rel=1e-12)
+    assert pc.total_cost(chain, steps=2).mean == pytest.approx(totals @ chances, rel=1e-12)
     expected = [chances[marks == time].sum() for time in range(2)]
     np.testing.assert_allclose(pc.first_passage(chain, "2").pmf(1), expected, atol=1e-13)
 
@@ -72,7 +72,7 @@ def test_a_graph_over_a_life_costs_what_its_first_steps_do(cases):
     graph = pc.optimal_regions(model, pc.read_policy(cases / "component.policy", model))
     endless = pc.joint_chain(model, graph)
     life = pc.joint_chain(model.with_horizon(30, terminal={"failed": 50}), graph)
-    expected, found = pc.total_cost(endless, horizon=30, terminal={"failed": 50}), pc.total_cost(life)
+    expected, found = pc.total_cost(endless, steps=30, terminal={"failed": 50}), pc.total_cost(life)
     assert (found.mean, found.std) == pytest.approx((expected.mean, expected.std), rel=1e-11)
     within = pc.first_passage(endless, "failed").within(30)
     assert pc.first_passage(life, "failed").probability == pytest.approx(within, rel=1e-11)

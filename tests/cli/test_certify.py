@@ -17,7 +17,7 @@ def test_certify_writes_a_graph_with_the_certified_figures(ask):
     result = ask(f"certify {POLICY} --within 20 --width 1e-9 --write-graph exact.toml")
     assert_holds(result["passage"]["mean"], 271.30858)
     assert_holds(result["passage"]["within"], 0.0679063)
-    assert (result["stopped"], result["exact"]) == ("gap", True)
+    assert (result["stopped"], result["exact"]) == ("width", True)
     exact = ask("analyze component.pomdp --graph exact.toml --target failed")
     assert_holds(result["value"]["mean"], exact["value"]["mean"])
     assert_holds(result["long_run"]["target"], exact["long_run"]["states"]["failed"])

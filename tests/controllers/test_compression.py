@@ -62,7 +62,7 @@ def test_never_worse_when_the_input_fits(seed):
     links = random_rows(rng, (4, 3, 4), 0.5) if seed % 2 else rng.integers(4, size=(4, 3))
     graph = pc.Controller(rng.integers(3, size=4), links, start=seed % 4)
     found = compress(model, graph, 4, time_limit=1e-9 if seed < 4 else None)
-    assert found.stopped == ("time" if seed < 4 else "settled")
+    assert found.stopped == ("time" if seed < 4 else "finished")
     assert found.price <= 0
     assert cost(model, found.controller) == found.after.value <= cost(model, graph) * (1 + 1e-12)
 

@@ -175,7 +175,7 @@ def test_maps_hold_the_analyses_own_numbers(component):
         (failure, {"within": 20}, lambda r: r.within(20), "Probability of “failed” within 20 years"),
         (failure, {"figure": standard_deviation}, lambda r: r.std, "Standard deviation"),
         (pc.race(chain, "failed", "action:replace"), {"label": "Race"}, lambda r: r.probability, "Race"),
-        (pc.total_cost(chain, horizon=5), {}, lambda r: r.mean, "Mean discounted cost over 5 years"),
+        (pc.total_cost(chain, steps=5), {}, lambda r: r.mean, "Mean discounted cost over 5 years"),
         (pc.distribution_after(chain, 2), {}, lambda r: r.per_step, "Mean cost in year 2"),
     ]:
         ax = drawn(plots.forecast_map, result, **options)

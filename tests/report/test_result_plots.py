@@ -61,7 +61,7 @@ def geometric(steps):
 
 @pytest.mark.parametrize("plot", [passage_cdf, passage_pmf, passage_hazard])
 def test_exact_and_simulated_curves_are_the_geometric_law(plot):
-    ax = drawn(plot, FAILURE, 20, simulation=pc.simulate(MODEL, GRAPH, "failed", runs=20_000, horizon=0))
+    ax = drawn(plot, FAILURE, 20, simulation=pc.simulate(MODEL, GRAPH, "failed", runs=20_000, steps=0))
     steps, heights = line(ax, "Exact, for the graph").T
     assert steps.tolist() == list(range(21))
     assert heights == pytest.approx(geometric(steps)[plot])
@@ -77,7 +77,7 @@ def test_pooled_steps_keep_their_scale_and_stop_where_runs_were_cut_off():
     slow = pc.Model([[[0.99, 0.01], [0, 1]]], costs=[[0, 1]], discount=0.9, start=0)
     graph = pc.mdp_controller(slow, [0, 0])
     passage = pc.first_passage(pc.joint_chain(slow, graph), "1")
-    runs = pc.simulate(slow, graph, "1", runs=20_000, horizon=0, max_steps=110)
+    runs = pc.simulate(slow, graph, "1", runs=20_000, steps=0, max_steps=110)
     for plot, law in ((passage_pmf, lambda n: 0.01 * 0.99 ** (n - 1)), (passage_hazard, lambda n: 0.01)):
         steps, heights = drawn(plot, passage, 300, simulation=runs).containers[0][0].get_xydata()[1:].T
         assert steps.max() == 108
@@ -143,7 +143,7 @@ def comparison(graph=10.0, certified=(9.9999999, 10.0000001)):
         "orm": pc.Summary("optimal regions", 0, {}, {"mean": graph}),
         "monte_carlo": pc.Summary("", 0, {}, {"mean": 10.5, "mean_se": 0.5}, {"value.mean": "too long"}),
     }
-    certificate = pc.Certificate(pc.Interval(*certified), *[None] * 6, 0, "gap", 0, 1, None)
+    certificate = pc.Certificate(pc.Interval(*certified), *[None] * 6, 0, "width", 0, 1, None)
     return pc.Comparison(methods, {"grid": AWKWARD * 4}, None, certificate)
 
 

@@ -47,10 +47,10 @@ def ladder():
 def test_the_terminal_value_is_paid_once_and_only_for_a_whole_life(steps, cost):
     model, plan = ladder()
     chain = pc.joint_chain(model, plan)
-    assert pc.simulate(model, plan, horizon=steps, runs=5).value.mean.value == cost
-    assert pc.total_cost(chain, horizon=steps).mean == cost
+    assert pc.simulate(model, plan, steps=steps, runs=5).value.mean.value == cost
+    assert pc.total_cost(chain, steps=steps).mean == cost
     if steps is not None:
-        assert pc.total_cost(chain, horizon=steps, terminal=8).mean == (1.5 + 2 if steps == 2 else 1.75 + 1)
+        assert pc.total_cost(chain, steps=steps, terminal=8).mean == (1.5 + 2 if steps == 2 else 1.75 + 1)
 
 
 def test_the_last_state_counts_and_a_step_limit_cuts_off():

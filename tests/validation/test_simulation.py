@@ -93,7 +93,7 @@ def test_belief_runs_agree_with_the_belief_tree(seed):
     model = pc.Model(random_rows(rng, 2, 6, 6), sights, costs=costs, discount=0.9)
     policy = pc.AlphaPolicy(rng.normal(size=(9, 6)), rng.integers(2, size=9))
     cost, missed = tree_figures(model, policy, model.start, model.start, 4)
-    runs = simulate(model, policy, 0, horizon=4, runs=40_000, max_steps=4, seed=seed)
+    runs = simulate(model, policy, 0, steps=4, runs=40_000, max_steps=4, seed=seed)
     assert runs.follows == "belief"
     assert_agrees(runs.value.mean, cost)
     assert_agrees(runs.passage.within(4), 1 - missed)
@@ -220,7 +220,7 @@ def test_a_missing_link_is_refused():
 
 
 @pytest.mark.parametrize(
-    "options", [{"runs": 0}, {"seed": -1}, {"jobs": 0}, {"max_steps": 0}, {"horizon": 1.5}, {"before": 0}]
+    "options", [{"runs": 0}, {"seed": -1}, {"jobs": 0}, {"max_steps": 0}, {"steps": 1.5}, {"before": 0}]
 )
 def test_bad_options_are_refused(options):
     with pytest.raises(pc.InputError):

@@ -129,7 +129,7 @@ class TotalCost(Forecast[_Totals]):
 def total_cost(
     chain: Chain,
     *,
-    horizon: int | None = None,
+    steps: int | None = None,
     until: Target | None = None,
     terminal: ArrayInput | None = None,
     discount: float | None = None,
@@ -138,13 +138,13 @@ def total_cost(
 
     Parameters
     ----------
-    horizon
-        Pay for steps 0 to `horizon - 1` only. A finite life that is no longer is paid in full, with
+    steps
+        Pay for steps 0 to `steps - 1` only. A finite life that is no longer is paid in full, with
         its own terminal value unless `terminal` takes its place.
     until
         Stop on entering this target, before paying for its step.
     terminal
-        What is paid on stopping, at the horizon or in the target: one number, one for each of the
+        What is paid on stopping, after `steps` or in the target: one number, one for each of the
         model's states, or a mapping from states to numbers.
     discount
         The default is the chain's, but 1 with `until`.
@@ -154,16 +154,16 @@ def total_cost(
     if discount is None:
         discount = chain.discount if until is None else 1.0
     discount = checked_discount(discount)
-    if terminal is not None and horizon is None and until is None:
-        raise InputError("terminal values need a horizon or a target to stop in")
-    if horizon is not None:
-        horizon, life = as_count(horizon, "the horizon"), horizon_of(chain)
-        if life is not None and horizon >= life:
-            horizon = None if terminal is None else life
-        elif discount < 1 and horizon > 0 and discount ** min(horizon, 1e300) == 0:
-            horizon = None  # the weight of every later step underflows
+    if terminal is not None and steps is None and until is None:
+        raise InputError("terminal values need a number of steps or a target to stop in")
+    if steps is not None:
+        steps, life = as_count(steps, "the number of steps"), horizon_of(chain)
+        if life is not None and steps >= life:
+            steps = None if terminal is None else life
+        elif discount < 1 and steps > 0 and discount ** min(steps, 1e300) == 0:
+            steps = None  # the weight of every later step underflows
         else:
-            check_steps(chain.matrix, horizon, _PASSES_PER_STEP)
+            check_steps(chain.matrix, steps, _PASSES_PER_STEP)
     until = None if until is None else kept_target(chain, until)
     final = chain.labels.by_state(0 if terminal is None else terminal, "terminal value")
-    return TotalCost._from_start(_Totals(chain, discount, horizon, until, final))
+    return TotalCost._from_start(_Totals(chain, discount, steps, until, final))

@@ -8,7 +8,7 @@ from policycast.cli.output import Document
 
 _NARROWEST_SHOWN = 1e-6
 _STOPS = {
-    "gap": "the width was reached",
+    "width": "the width was reached",
     "time": "stopped at the time limit (raise {flag} to narrow them)",
     "memory": "stopped at the size limit",
     "interrupted": "interrupted",

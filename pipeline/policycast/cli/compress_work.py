@@ -19,7 +19,7 @@ from policycast.controllers.compression.pricing import check_compression
 from policycast.studies.summary import Question
 
 _STOPS = {
-    "settled": "This is the best chart that a local search found.",
+    "finished": "This is the best chart that a local search found.",
     "time": "The search ran out of time; raise --search-time to let it go on.",
     "interrupted": "The search was interrupted; this is its best chart so far.",
 }

@@ -87,7 +87,7 @@ class Pipeline(Stages):
                 followed,
                 **vars(question),
                 **vars(sampling),
-                horizon=steps,
+                steps=steps,
                 progress=lambda done, total: update(completed=done, total=total),
             )
 

@@ -75,7 +75,7 @@ class Analysis:
             raise InputError("a bare matrix has no costs to total; give them with --costs")
         return chains.total_cost(
             chain,
-            horizon=asked.steps,
+            steps=asked.steps,
             until=asked.until,
             terminal=self._terminal,
             discount=self._discount(chain),

@@ -36,7 +36,7 @@ def simulate(
     *,
     before: Target | None = None,
     within: int | None = None,
-    horizon: int | None = None,
+    steps: int | None = None,
     runs: int | None = None,
     max_steps: int | None = None,
     seed: int = 0,
@@ -56,7 +56,7 @@ def simulate(
         The set whose first passage is timed, and its rival in a race.
     within
         The default step limit is at least this, if that is affordable, so that `passage.within` is known.
-    horizon
+    steps
         The steps whose cost counts; 0 leaves cost out. By default a finite life with its terminal
         value, or else until the discount has fallen to 1e-6.
     runs, max_steps
@@ -78,9 +78,10 @@ def simulate(
         raise InputError("a race needs a target as well as the set that it must come before")
     check_model(model)
     usual = model.horizon or _default_horizon(model.discount)
-    wanted = min(usual if horizon is None else as_count(horizon, "the horizon"), model.horizon or NO_LIMIT)
+    counted = usual if steps is None else as_count(steps, "the number of steps")
+    wanted = min(counted, model.horizon or NO_LIMIT)
     if not wanted and target is None:
-        raise UndefinedError("there is nothing to simulate: give a target, a horizon or a discount below 1")
+        raise UndefinedError("there is nothing to simulate: give a target, the steps or a discount below 1")
     player: Player | PlanPlayer
     if model.needs_plan and isinstance(policy, Controller):
         player = PlanPlayer(model, policy, target, before, int(seed))
@@ -99,14 +100,14 @@ def simulate(
         value: SimulatedValue | str = (
             f"the {model.values} needs runs of {wanted:,} steps; set the step limit that high to get it"
             if wanted
-            else f"no {model.values} was simulated: that needs a horizon, or a discount below 1"
+            else f"no {model.values} was simulated: that needs a number of steps, or a discount below 1"
         )
         outcomes = paid = np.zeros((0, STEPS + 1))
         if chosen.horizon or target is not None:
             outcomes = _play(player, chosen, workers, progress)
         if chosen.horizon and not np.isnan(outcomes[:, COST]).any():
             value = SimulatedValue(frozen(model.sign * outcomes[:, COST] + 0.0), wanted)
-        elif wanted and not chosen.horizon and horizon is None and isinstance(player, Player):
+        elif wanted and not chosen.horizon and steps is None and isinstance(player, Player):
             paid = _play_by_lot(player, runs, workers, progress)
             if len(paid):
                 value = SimulatedValue(frozen(model.sign * paid[:, COST] + 0.0), wanted, by_lot=True)
@@ -129,7 +130,7 @@ def simulate(
             target,
             before,
             within,
-            wanted if horizon is not None or not wanted else None,
+            wanted if steps is not None or not wanted else None,
             runs,
             workers,
             progress,

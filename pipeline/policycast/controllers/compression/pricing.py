@@ -51,14 +51,14 @@ class Compression:
     price
         The cost added or the reward lost. It is negative if the graph was improved.
     stopped
-        "settled" when the search finds nothing better, or else "time" or "interrupted".
+        "finished" when the search finds nothing better, or else "time" or "interrupted".
     """
 
     controller: Controller
     before: Performance
     after: Performance
     price: float
-    stopped: Literal["settled"] | Stop
+    stopped: Literal["finished"] | Stop
 
 
 def compress(
@@ -107,7 +107,7 @@ def compress(
         if len(found) >= len(controller) or price > 1e-13 * abs(before.value):
             found, after = controller, before
         price = 0.0
-    return Compression(found, before, after, price, stopped or "settled")
+    return Compression(found, before, after, price, stopped or "finished")
 
 
 def check_compression(model: Model, max_nodes: int, time_limit: float | None, seed: int) -> None:

@@ -77,7 +77,7 @@ class RiskLimitError(PolicycastError):
 def limit_risk(
     model: Model,
     target: Target,
-    limit: float,
+    max_risk: float,
     *,
     within: int | None = None,
     measure: Measure | None = None,
@@ -86,28 +86,30 @@ def limit_risk(
     gap: float = 1e-3,
     time_limit: float | None = 60.0,
 ) -> RiskLimit:
-    """The cheapest policy whose risk of `target` is at most `limit`. Raises `RiskLimitError` without one.
+    """The cheapest policy whose risk of `target` is at most `max_risk`. Raises `RiskLimitError` without one.
 
     An MDP's answer may be randomised. The other arguments are those of `risk_frontier`.
     """
     problem = Problem.checked(model, target, measure, within, criterion)
     most = math.inf if problem.measure == "discounted" else 1
-    if not (isinstance(limit, Real) and math.isfinite(limit) and 0 <= limit <= most):
+    if not (isinstance(max_risk, Real) and math.isfinite(max_risk) and 0 <= max_risk <= most):
         wanted = "a probability between 0 and 1" if most == 1 else "a finite number of at least 0"
-        raise InputError(f"the limit must be {wanted}, not {limit!r}")
-    search, frontier = _search(problem, float(limit), points, gap, time_limit)
-    best = search.best(limit)
+        raise InputError(f"the limit must be {wanted}, not {max_risk!r}")
+    search, frontier = _search(problem, float(max_risk), points, gap, time_limit)
+    best = search.best(max_risk)
     if best is None:
         safest = frontier.points[-1]
-        digits = next((n for n in range(6, 17) if float(f"{safest.risk:.{n}g}") > limit), 17)
+        digits = next((n for n in range(6, 17) if float(f"{safest.risk:.{n}g}") > max_risk), 17)
         verdict, lowest = ("meets", "possible") if frontier.exact else ("was found that meets", "found")
         raise RiskLimitError(
-            f"no policy {verdict} the limit of {float(limit):.15g}: the lowest risk {lowest} is "
+            f"no policy {verdict} the limit of {float(max_risk):.15g}: the lowest risk {lowest} is "
             f"{safest.risk:.{digits}g}, with a {model.values} of {safest.value:.6g} ({problem.criterion})",
             frontier,
         )
-    bound = model.sign * min(search.floor(limit), problem.cost(best)) + 0.0
-    return RiskLimit(best.controller, best.value, best.risk, search.is_optimal(best, limit), bound, frontier)
+    bound = model.sign * min(search.floor(max_risk), problem.cost(best)) + 0.0
+    return RiskLimit(
+        best.controller, best.value, best.risk, search.is_optimal(best, max_risk), bound, frontier
+    )
 
 
 def risk_frontier(

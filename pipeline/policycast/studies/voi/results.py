@@ -1,12 +1,11 @@
 """What `value_of_information` returns."""
 
 from dataclasses import asdict, dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 from policycast_solvers.model import Values
+from policycast_solvers.solution import Ending as Ending
 from policycast_solvers.solution import Interval
-
-Ending: TypeAlias = Literal["width", "time", "memory", "interrupted", "precision"]
 
 FIGURES = ("flow", "perfect", "break_even", "current")
 INTERVALS = {

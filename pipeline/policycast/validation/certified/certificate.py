@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from policycast_solvers.controller import Controller
-from policycast_solvers.solution import Interval, Stop
+from policycast_solvers.solution import Ending, Interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Certificate:
     width
         The greatest relative width among the figures that had to be narrowed.
     stopped
-        "gap" if they reached the width. Otherwise "time", "memory", "interrupted", or "precision" when
+        "width" if they reached it. Otherwise "time", "memory", "interrupted", or "precision" when
         no finer lattice would help, as when a belief lies on a tie or the filter never forgets.
     seconds
         Time spent, without compiling.
@@ -45,7 +45,7 @@ class Certificate:
     value: Interval | None
     per_step: Interval
     width: float
-    stopped: Stop
+    stopped: Ending
     seconds: float
     nodes: int
     controller: Controller | None

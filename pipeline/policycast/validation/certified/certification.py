@@ -84,7 +84,7 @@ def certify(
         **{name: work.bounds.get(name) for name in FIGURES if name != "per_step"},
         per_step=work.bounds["per_step"],
         width=work.width,
-        stopped="gap" if work.width <= width else stopped,
+        stopped="width" if stopped == "gap" or work.width <= width else stopped,
         seconds=narrowing.seconds,
         nodes=work.nodes,
         controller=work.controller,
