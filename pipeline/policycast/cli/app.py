@@ -203,7 +203,7 @@ def compare(
     file: JsonFile = None,
     json: Json = False,
 ) -> None:
-    """Set ORM, a grid and Monte Carlo beside certified bounds."""
+    """Set a graph, a grid and Monte Carlo beside certified bounds."""
     from policycast.cli import checks
 
     checks.compare(source, asking, given, sampling, solving, divisions, certify_time, file, json)
@@ -249,7 +249,7 @@ app.command()(compress)
 app.command()(limit)
 app.command()(sweep)
 app.command()(voi)
-app.command()(adapt)
+app.command(short_help="Plan for uncertain matrices, and score the plan.")(adapt)
 app.command()(uncertainty)
-app.command()(draw)
+app.command(short_help="Draw the policy graph, or the chain that it makes.")(draw)
 app.command()(fit)

@@ -4,7 +4,7 @@ from policycast.formats.bundled import example_path
 from policycast.formats.toml_models import read_toml_model
 from policycast_solvers.model import Model
 
-__all__ = ["beam", "component", "deck", "tiger"]
+__all__ = ["beam", "component", "deck", "pump", "station", "tiger"]
 
 
 def beam(
@@ -52,6 +52,23 @@ def deck(periods: int = 7, inspections: int = 1) -> Model:
         The most inspections in one step.
     """
     return read_toml_model(example_path("deck"), parameters={"periods": periods, "inspections": inspections})
+
+
+def pump(wear: float = 0.09, failure_cost: float = 40) -> Model:
+    """A pump whose condition is always known, which makes it an MDP. A step is a year.
+
+    Parameters
+    ----------
+    wear
+        The probability that a good pump wears within a year.
+    """
+    return read_toml_model(example_path("pump"), parameters={"wear": wear, "failure_cost": failure_cost})
+
+
+def station(wear: float = 0.09, failure_cost: float = 200, mobilisation_cost: float = 3) -> Model:
+    """A system of three pumps, of which two must work. The spare has a third of the `wear`."""
+    costs = {"failure_cost": failure_cost, "mobilisation_cost": mobilisation_cost}
+    return read_toml_model(example_path("station"), parameters=costs | {"wear": wear})
 
 
 def tiger() -> Model:
