@@ -31,6 +31,16 @@ def test_every_bundled_model_has_a_function_with_its_defaults():
         assert function().states == pc.read_model(f"example:{name}").states
 
 
+def test_imports_point_down_the_table_of_the_layout():
+    layers = re.findall(r"^\| `pipeline/policycast/(\w+)/`", (ROOT / "docs/development.md").read_text(), re.M)
+    package = ROOT / "pipeline" / "policycast"
+    assert set(layers) == {file.parent.name for file in package.glob("*/__init__.py")}
+    for depth, folder in enumerate([*(package / layer for layer in layers), ROOT / "solvers"]):
+        for file in folder.rglob("*.py"):
+            used = re.findall(r"^ *(?:from|import) policycast(?:\.| import )(\w+)", file.read_text(), re.M)
+            assert set(used) <= set(layers[depth:]), file
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
