@@ -140,3 +140,8 @@ def test_draws_keep_their_own_zeros():
     assert law.varies.tolist() == [True, True, False]
     assert "row 1 of draw 1 is missing" in refusal(pc.MatrixDraws, [np.eye(2), [[1, 0], [0, 0]]])
     assert "one or more matrices" in refusal(pc.MatrixDraws, MEAN)
+
+
+@pytest.mark.parametrize("strength", [1e-9, 1e-305])
+def test_with_almost_no_weight_each_outcome_takes_all_in_its_share_of_draws(strength):
+    assert sample([0.9, 0.1], strength=strength)[:, 1].mean() == pytest.approx(0.1, abs=0.02)

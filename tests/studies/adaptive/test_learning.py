@@ -151,6 +151,13 @@ def test_clusters_keep_to_their_number_and_their_sides():
     assert clusters(np.ones((9, 2)), np.ones(9), 5).tolist() == [0] * 9
 
 
+def test_a_plan_that_acts_alike_gains_nothing_by_rounding():
+    model = pc.Model([[[0.9, 0.1], [0.3, 0.7]]], [[0.7, 0.3], [0.2, 0.8]], costs=[[0, 1]], discount=0.9)
+    alike = pc.Controller([0, 0], [[0, 1], [1, 0]], start=0)
+    score = pc.score_plan(pc.with_uncertainty(model, strength=5), alike, draws=8, solved_draws=0)
+    assert (score.gain.value, score.gain.se) == (0, 0)
+
+
 def test_a_certain_model_has_nothing_to_learn():
     for plan in (pc.bayes_adaptive, pc.open_loop_feedback):
         with pytest.raises(pc.InputError, match="no uncertain matrices"):

@@ -40,6 +40,24 @@ def test_a_mean_that_does_not_exist_is_refused(seed):
     assert abs(light.mean - 29 / 9) < 4 * light.mean_se < 0.2
 
 
+@pytest.mark.parametrize("draws", [50, 100, 400])
+def test_light_tails_keep_their_mean_and_its_error(draws):
+    rng = np.random.default_rng(draws)
+    shape = (draws, 30)
+    for samples in (rng.normal(3000, 400, shape), -rng.lognormal(0, 0.4, shape), 1 / rng.beta(10, 40, shape)):
+        assert np.isfinite(spread(samples).mean_se).all()
+
+
+def test_a_heavy_tail_shows_on_top_of_a_large_constant():
+    assert spread(1e6 + 1 / np.random.default_rng(0).beta(0.7, 40, 1000)).as_dict()["mean"] is None
+
+
+def test_times_that_stop_at_the_least_drawn_chance_have_no_mean():
+    found = spread([1] * 10 + [1e100] * 90).as_dict()
+    assert found["mean"] is None
+    assert "only bounds" in found["notes"][0]
+
+
 def test_a_mean_without_a_variance_has_no_standard_error():
     found = spread(stats.pareto(1 / 0.6).ppf((np.arange(4000) + 0.5) / 4000))
     assert found.tail_shape == approx(0.6, abs=0.03)

@@ -135,9 +135,10 @@ class Dirichlet:
         values, weights = np.array(self.mean.data), self.weights.data
         if len(weights):
             places, starts, rows = self._layout
+            divisors = safe_divisors(weights, np.maximum.reduceat(weights, starts)[rows])
             # A Gamma(a) variate is Gamma(a + 1) exp(-E / a), whose logarithm does not underflow.
             logs = np.log(rng.standard_gamma(weights + 1))
-            logs -= rng.standard_exponential(len(weights)) / np.maximum(weights, 1e-300)
+            logs -= rng.standard_exponential(len(weights)) / divisors
             shares = np.exp(logs - np.maximum.reduceat(logs, starts)[rows])
             values[places] = np.maximum(shares / np.add.reduceat(shares, starts)[rows], LEAST_CHANCE)
         return values
@@ -148,6 +149,11 @@ class Dirichlet:
         varies = self.varies
         places = np.flatnonzero(varies[entry_rows(self.mean)])
         return places, self.weights.indptr[:-1][varies], (np.cumsum(varies) - 1)[entry_rows(self.weights)]
+
+
+def safe_divisors(weights: Floats, largest: Floats) -> Floats:
+    """Weights that can be divided by. A row of tiny ones keeps its ratios, which are all that count there."""
+    return np.maximum(weights * np.maximum(1.0, 1e-200 / largest), 1e-300)
 
 
 def _checked_prior(prior: float | None, opens: Any, shape: tuple[int, int]) -> tuple[float, str | Sparse]:

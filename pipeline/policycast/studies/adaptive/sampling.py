@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from policycast.modelling.uncertain import Dirichlet, MatrixDraws, Uncertain, laws_of, with_matrices
-from policycast.modelling.uncertain.dirichlet import LEAST_CHANCE
+from policycast.modelling.uncertain.dirichlet import LEAST_CHANCE, safe_divisors
 from policycast_solvers.arrays import Floats, Sparse, as_count, as_sparse, with_values
 from policycast_solvers.errors import InputError, TooLargeError
 from policycast_solvers.model import Model
@@ -102,7 +102,7 @@ def _dirichlet_quantiles(weights: Floats, levels: Floats) -> Floats:
     levels = np.maximum(levels, 2.0**-53)
     gammas = special.gammaincinv(weights, levels)
     # Where a small weight's quantile underflows, the first term of its series gives the logarithm.
-    series = (np.log(levels) + special.gammaln(weights + 1)) / np.maximum(weights, 1e-300)
+    series = (np.log(levels) + special.gammaln(weights + 1)) / safe_divisors(weights, weights.max())
     logs = np.where(gammas > 1e-200, np.log(np.maximum(gammas, 1e-200)), series)
     shares: Floats = np.maximum(special.softmax(logs, axis=1), LEAST_CHANCE)
     return shares

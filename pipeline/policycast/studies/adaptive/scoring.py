@@ -21,6 +21,8 @@ from policycast_solvers.model import Model
 from policycast_solvers.solution import require_finite_value
 from policycast_solvers.solve import solve
 
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class PlanScore:
@@ -128,15 +130,20 @@ def score_plan(
             scheduler=scheduler,
             progress=counting(2 * draws),
         )
-        regrets = np.abs(known.values - (known.lower if model.sign > 0 else known.upper))
+        regrets = np.abs(_gaps(known.values, known.lower if model.sign > 0 else known.upper))
         regret = mean(regrets)
         clairvoyant = _difference(mean(values), regret, values, regrets, model.sign)
-    gain, seconds = mean(model.sign * (others - values)), time.perf_counter() - began
+    gain, seconds = mean(model.sign * _gaps(others, values) + 0.0), time.perf_counter() - began
     return PlanScore(mean(values), mean(others), gain, clairvoyant, regret, frozen(values), solved, seconds)
 
 
 def _value(chain: Chain) -> object:
     return total_cost(chain).mean
+
+
+def _gaps(first: Floats, second: Floats) -> Floats:
+    """Two plans that act alike differ by rounding, which is no gain."""
+    return np.where(np.isclose(first, second, rtol=_ROUNDING, atol=0), 0.0, first - second)
 
 
 def _difference(value: Estimate, regret: Estimate, values: Floats, regrets: Floats, sign: float) -> Estimate:

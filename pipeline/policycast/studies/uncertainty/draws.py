@@ -4,7 +4,7 @@ import numpy as np
 
 from policycast.modelling.uncertain import laws_of, with_matrices, with_uncertainty, without_prior
 from policycast.studies.uncertainty.drivers import DrawnRow
-from policycast_solvers.arrays import Floats, as_count, as_sparse, with_values
+from policycast_solvers.arrays import Floats, as_count, with_values
 from policycast_solvers.errors import InputError
 from policycast_solvers.model import Model
 
@@ -23,7 +23,7 @@ class Draws:
         """A certain model, and the entries of its drawn matrices in one vector."""
         drawn = self._laws.draw_values(number, self.seed)
         matrices = {
-            matrix.name: as_sparse(with_values(matrix.law.mean, values), matrix.name)
+            matrix.name: with_values(matrix.law.mean, values)
             for matrix, values in zip(self._laws.matrices, drawn, strict=True)
         }
         return with_matrices(self.mean, matrices), np.concatenate(drawn)

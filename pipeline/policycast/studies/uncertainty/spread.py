@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from policycast.chains.forecast import Figure
+from policycast.modelling.uncertain.dirichlet import LEAST_CHANCE
 from policycast_solvers.arrays import Floats, Mask
 from policycast_solvers.errors import InputError, UndefinedError
 
@@ -18,6 +19,7 @@ _REACH = 1.96  # standard errors of a rank, on each side
 _NO_VARIANCE, _NO_MEAN = 0.5, 0.7  # shapes of a tail; the mean ends at 1, but its estimate is useless earlier
 _SHORTEST_TAIL, _DRAWS_PER_TAIL = 10, 5
 _ROUNDING = 1e-9
+_CAPPED = 1e-10 / LEAST_CHANCE  # a figure this large is about 1 over the least chance that is drawn
 _SUMMARIES = ("mean", "mean_se", "std", "at_mean", "without_prior", "prior_shift")
 
 
@@ -71,6 +73,11 @@ class Spread:
             raise UndefinedError(
                 f"its tail over the draws is so heavy (shape {self.tail_shape:.2g}) that a mean may not "
                 "exist; use the quantiles"
+            )
+        if any(max(-one[0], one[-1]) > _CAPPED for one in self._open_ended):
+            raise UndefinedError(
+                f"no chance is drawn below {LEAST_CHANCE:g}, so figures beyond {_CAPPED:g} are only bounds, "
+                "and a mean may not exist; use the quantiles"
             )
         if (np.isneginf(self._sorted[0]) & np.isposinf(self._sorted[-1])).any():
             raise UndefinedError("it is infinite with both signs among the draws, so it has no mean")
@@ -194,10 +201,21 @@ def _difference(first: Floats, second: Floats) -> Floats:
 
 
 def _tail_shape(ordered: Floats) -> float:
-    """A generalised Pareto fit to the largest samples, by the estimator of Zhang and Stephens (2009)."""
+    """The Pareto shape of the largest samples, as far as Hill's estimate or its own error bears it out.
+
+    Alone, the fit takes a light tail for a heavy one in a tenth of all sets of 100 draws. Hill's estimate is
+    far steadier, but misses a tail that stands on a large constant.
+    """
     count = int(min(len(ordered) / _DRAWS_PER_TAIL, 3 * math.sqrt(len(ordered))))
     if count < _SHORTEST_TAIL:
         return 0.0
+    fitted, foot = _pareto_shape(ordered, count), ordered[-count - 1]
+    hill = float(np.log(ordered[-count:]).mean()) - math.log(foot) if foot > 0 else 0.0
+    return min(fitted, max(hill, fitted - _REACH * (1 + fitted) / math.sqrt(count), 0.0))
+
+
+def _pareto_shape(ordered: Floats, count: int) -> float:
+    """A generalised Pareto fit to the largest samples, by the estimator of Zhang and Stephens (2009)."""
     excess = ordered[-count:] - ordered[-count - 1]
     quartile = excess[int(count / 4 + 0.5) - 1]
     # Whole steps and a few repeated matrices tie, and a constant varies by rounding: neither is a tail.
