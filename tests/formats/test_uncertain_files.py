@@ -49,7 +49,8 @@ def with_random_laws(rng, model):
     def law(matrix):
         if rng.random() < 0.3:  # within the matrix's pattern, outside which the model holds no costs
             draws = rng.random((rng.choice([2, 21]), *matrix.shape)) * matrix.toarray()
-            return pc.MatrixDraws(draws / draws.sum(axis=2, keepdims=True))
+            draws /= draws.sum(axis=2, keepdims=True)
+            return pc.MatrixDraws(draws, without_prior=draws[0] if draws[0].max() < 0.8 else None)
         strength = [3.5, [1e-3, None, 9], {0: 2, "*": 7}][rng.integers(3)]
         opens = (
             ["all", "upper", rng.random(matrix.shape) < 0.5][rng.integers(3)] if model.parts else "positive"
@@ -240,3 +241,22 @@ def test_mutated_sheets_give_a_model_or_our_own_error(tmp_path):
         models += is_sound(lambda: pc.read_model(path))
         cell.value = kept
     assert models < ROUNDS
+
+
+@pytest.mark.parametrize("file", ["m.toml", "m.xlsx"])
+def test_draws_keep_their_matrix_without_the_prior(tmp_path, file):
+    plain = [[1, 0], [0, 1]]
+    law = pc.MatrixDraws([[[0.9, 0.1], [0, 1]], [[0.7, 0.3], [0, 1]]], without_prior=plain)
+    model = pc.maintenance_model(plain, {"wait": pc.Maintenance()}, discount=0.9)
+    pc.write_model(pc.with_uncertainty(model, deterioration=law), tmp_path / file)
+    [found] = pc.read_model(tmp_path / file).uncertain.matrices
+    assert (len(found.law), found.law.mean[0, 1]) == (2, pytest.approx(0.2))
+    assert found.law.mean_without_prior.toarray().tolist() == plain
+
+
+def test_a_matrix_without_the_prior_needs_draws_and_whole_rows(tmp_path):
+    law = "[uncertain.transitions.wait]\nwithout_prior = [[1, 0, 0], [0, 1, 0], [0, 0, 0.5]]\n"
+    with pytest.raises(pc.InputError, match="only beside draws"):
+        read(tmp_path, PLAIN + WAIT + law + "strength = 3")
+    with pytest.raises(pc.InputError, match=r"'failed'.*0\.5"):
+        read(tmp_path, PLAIN + law + "draws = [[[1, 0, 0], [0, 1, 0], [0, 0, 1]]]")

@@ -135,3 +135,9 @@ def test_a_workbook(tmp_path):
         pc.read_records(path)
     with pytest.raises(pc.InputError, match="cell C3: the formula has no value"):
         pc.read_records(path, sheet="visits copy")
+
+
+@pytest.mark.parametrize(("line", "doubtful"), [("# 8,2001,1", True), ("# checked in May", False)])
+def test_a_comment_is_reported_as_it_may_be_a_record(read, line, doubtful):
+    [note] = read(f'asset,date,rating\na,2000,1\n{line}\n"# 9",2001,2\n').notes
+    assert (note.kind, note.rows, note.doubtful) == ("comments", (3,), doubtful)

@@ -99,6 +99,24 @@ def test_steps_of_months():
         em("a 0 good; a 1.4 good; b 0 good; b 1.4 failed")
 
 
+@pytest.mark.parametrize(("step", "days", "name"), [("1 day", 1, "day"), ("2 weeks", 14, "2 weeks")])
+def test_steps_of_days_do_not_feel_the_lengths_of_months(step, days, name):
+    dates = np.datetime64("2019-12-01") + days * np.arange(101)
+    fit = em("; ".join(f"a {day} {'failed' if day == dates[-1] else 'good'}" for day in dates), step=step)
+    assert (fit.census.gaps, fit.model.step_name) == ({1: 100}, name)
+    assert fit.census.largest_rounding < 1e-6
+    assert fit.matrix[0, 1] == pytest.approx(0.01)
+
+
+@pytest.mark.filterwarnings("ignore:Gibbs sampling has not converged")
+def test_the_priors_shift_reaches_the_forecasts():
+    """One failure in four steps, and with the prior two in six."""
+    fit = pc.fit(records(f"{BASE}; a 2003 good"), starts=1, draws=32, chains=2)
+    wait = pc.Controller([0], [[0, 0, 0]], start=0)
+    found = pc.uncertainty(fit.model, wait, draws=1)["passage.mean"]
+    assert (found.without_prior, found.at_mean) == pytest.approx((4, 1 / fit.matrix[0, 1]))
+
+
 @pytest.mark.parametrize(
     ("ratings", "states"),
     [

@@ -8,6 +8,7 @@ from policycast.formats.described.parts import CERTAIN, UNKNOWN_KINDS, Cell, Spr
 from policycast.formats.described.plain_numbers import matrix_table
 from policycast.modelling.maintenance import Parts
 from policycast.modelling.uncertain import Dirichlet, Law, Uncertain
+from policycast.modelling.uncertain.laws import stated_mean
 from policycast.modelling.uncertain.rebuilding import Slot, eras, matrices_of
 from policycast_solvers.arrays import Sparse
 from policycast_solvers.model import Model
@@ -18,10 +19,7 @@ _WORDS = {kind: word for word, kind in UNKNOWN_KINDS.items()}
 def stated_matrices(model: Model) -> list[dict[Slot, Sparse]]:
     """For each step's tables, the uncertain matrices as a file gives them: before their priors."""
     laws = model.uncertain.matrices if isinstance(model.uncertain, Uncertain) else ()
-    return [
-        {(m.kind, m.action): m.law.mean_without_prior for m in laws if step in m.steps}
-        for step in eras(model)
-    ]
+    return [{(m.kind, m.action): stated_mean(m.law) for m in laws if step in m.steps} for step in eras(model)]
 
 
 def statements(model: Model, laws: Uncertain, states: Sequence[Word]) -> Iterator[Unknown]:
@@ -60,8 +58,10 @@ def _columns(model: Model, slot: Slot, states: Sequence[Word]) -> Sequence[Word]
 
 def _stated(blank: Unknown, law: Law, states: Sequence[Word], columns: Sequence[Word]) -> Unknown:
     if not isinstance(law, Dirichlet):
+        plain = law.mean_without_prior
         return blank._replace(
-            draws=tuple(matrix_table(law.mean, states, columns, values) for values in law.values)
+            draws=tuple(matrix_table(law.mean, states, columns, values) for values in law.values),
+            without_prior=None if plain is law.mean else matrix_table(plain, states, columns),
         )
     filled = np.flatnonzero(np.diff(law.mean.indptr))
     cells = [Cell(CERTAIN if np.isinf(value) else value) for value in law.strengths[filled].tolist()]

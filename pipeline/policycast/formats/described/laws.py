@@ -19,7 +19,7 @@ _WAYS = ("strength", "variance", "interval")
 
 def is_certain(given: Unknown) -> bool:
     """Whether all that is said is that the matrix is known."""
-    rest = given.counts or given.draws or given.same_as or given.prior or given.opens
+    rest = given.counts or given.draws or given.same_as or given.prior or given.opens or given.without_prior
     return not rest and [(row.state, _is_certain(row.strength), *row[2:]) for row in given.rows] == [
         (None, True, *Spread()[2:])
     ]
@@ -46,8 +46,13 @@ class LawReader:
                     given.kind.place, "draws are the whole law, so nothing else can be said beside them"
                 )
             stacked = self._tables("draw").stacked(given.draws, self.states, needed)
+            plain = given.without_prior and self._tables("draw").stacked(
+                [given.without_prior], self.states, needed
+            )
             self._check_faults()
-            return MatrixDraws.stacked(stacked, len(self.states))
+            return MatrixDraws.stacked(stacked, len(self.states), plain)
+        if given.without_prior:
+            raise fault(given.kind.place, "a matrix without the prior is given only beside draws")
         counts = given.counts and self._tables("count").numbers(given.counts, self.states)
         prior = given.prior and self.scope.number(given.prior)
         opens: Any = given.opens and self._opens(given.opens)

@@ -148,6 +148,7 @@ class Unknown(NamedTuple):
     opens: Word | Table | None = None
     draws: tuple[Table, ...] = ()
     same_as: Word | None = None
+    without_prior: Table | None = None  # beside draws
 
 
 class Group(NamedTuple):

@@ -20,7 +20,7 @@ from policycast.formats.described.parts import (
 )
 from policycast.formats.described.probabilities import same_as
 from policycast.modelling.uncertain import Law, Uncertain, UncertainMatrix
-from policycast.modelling.uncertain.laws import Kind, same_law
+from policycast.modelling.uncertain.laws import Kind, same_law, stated_mean
 from policycast_solvers.arrays import Ints, Mask, Sparse, entry_rows
 from policycast_solvers.distributions import ROW_SUM_TOLERANCE
 from policycast_solvers.labels import Names
@@ -170,7 +170,7 @@ class Unknowns:
         # A table beside counts or draws is only for the eye, so an edit to it must not go unnoticed. But a
         # law from a later step on supersedes a table that is only left over.
         if table_before is None or (table_before != table).nnz:
-            gaps = abs(matrix.law.mean_without_prior - table)
+            gaps = abs(stated_mean(matrix.law) - table)
             rows = np.unique(entry_rows(gaps)[gaps.data > ROW_SUM_TOLERANCE])
             source = f"the mean of its {'counts' if run.statement.counts else 'draws'}"
             if matrix.same_as is not None:
@@ -183,7 +183,8 @@ class Unknowns:
 
 def _shared_draws(earlier: _Run | None, statement: Unknown) -> Law | None:
     """The law of the step before, if it is of draws in plain numbers, which take long to work out."""
-    cells = (cell for draw in statement.draws for row in draw.rows for _, cell in row.entries)
+    tables = (*statement.draws, *filter(None, [statement.without_prior]))
+    cells = (cell for draw in tables for row in draw.rows for _, cell in row.entries)
     if earlier is None or earlier.statement is not statement or not statement.draws:
         return None
     return None if any(isinstance(cell.value, str) for cell in cells) else earlier.matrix.law

@@ -50,6 +50,7 @@ class DateColumn:
             self._check_kinds(ages)
         self._check_strays()
         self.faults.sort()
+        self.has_days = any(map(self._kinds.get, ("date", "serial")))
         self.years: Floats = np.array([self._years.get(cell, math.nan) for cell in cells])
 
     def _by_pattern(self, cells: Sequence[str], pattern: str) -> None:
@@ -68,6 +69,7 @@ class DateColumn:
         fiscal = [_FISCAL.fullmatch(cell) for cell in cells]
         if cells and all(found and (int(found[1]) + 1 - int(found[2])) % 100 == 0 for found in fiscal):
             self._years = {cell: float(found[1]) for cell, found in zip(cells, fiscal, strict=True) if found}
+            self.notes.append(Note("fiscal_years", f"dates such as {quoted(cells[0])} are fiscal years"))
             return []
         has_ages = any(_AGE.fullmatch(cell) and not _MONTH_AND_YEAR.fullmatch(cell) for cell in cells)
         grouped, others = all(map(_GROUPED.fullmatch, cells)), []

@@ -1,6 +1,7 @@
 """Records from a CSV file, a workbook or columns."""
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -9,7 +10,7 @@ from datetime import datetime
 import numpy as np
 
 from policycast.formats.cells import Grid, Row, folded, read_grid
-from policycast.formats.files import FilePath, as_path
+from policycast.formats.files import FilePath, as_path, read_text
 from policycast.formats.records.date_columns import DateColumn
 from policycast.formats.records.headers import find_header, is_age
 from policycast.formats.words import quoted
@@ -85,7 +86,8 @@ def faulty_records(
     elif sheet is not None:
         raise InputError(f"{path} is no workbook, so it has no sheet {sheet!r}")
     else:
-        grid, notes = read_grid(path), []
+        grid = read_grid(path)
+        notes = _comments(path, grid)
     top, places = find_header(grid, headings)
     header = grid.rows[top].cells
     body, asides, faults = _body(grid, top, places)
@@ -103,6 +105,17 @@ def faulty_records(
         notes=(*notes, *asides, *records.notes),
         faults=(*faults, *records.faults),
     )
+
+
+def _comments(path: FilePath, grid: Grid) -> list[Note]:
+    """The lines that the grid passes over. One may be the record of an asset such as "# 8"."""
+    with warnings.catch_warnings(action="ignore"):  # they came with the grid
+        lines = enumerate(read_text(path).split("\n"), start=1)
+    found = {number: line for number, line in lines if line.lstrip().startswith("# ")}
+    top, delimiter = grid.rows[0].line if grid.rows else 0, grid.delimiter or ","
+    doubtful = any(number > top and line.count(delimiter) >= 2 for number, line in found.items())
+    text = "lines that start with '# ' are comments" + "; if that is an asset, put it in quotes" * doubtful
+    return [Note("comments", text, tuple(found), doubtful)] if found else []
 
 
 def _body(grid: Grid, top: int, places: Mapping[str, int]) -> tuple[list[Row], list[Note], list[Fault]]:
@@ -167,6 +180,7 @@ def _assembled(
         tuple(rows),
         notes=(*notes,),
         faults=(*faults,),
+        has_days=dates.has_days,
     )
 
 

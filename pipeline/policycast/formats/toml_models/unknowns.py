@@ -15,7 +15,7 @@ from policycast.formats.toml_models.tables import Tables
 from policycast.modelling.uncertain.dirichlet import OPENINGS
 
 _SPREAD_KEYS = ("strength", "variance", "interval", "probability", "entry")
-_LAW_KEYS = (*_SPREAD_KEYS, "rows", "counts", "prior", "opens", "draws")
+_LAW_KEYS = (*_SPREAD_KEYS, "rows", "counts", "prior", "opens", "draws", "without_prior")
 
 
 @dataclass
@@ -71,6 +71,7 @@ class UnknownReader(NodeReader):
             prior=self._read(fields.get("prior"), Node.cell),
             opens=self._read(fields.get("opens"), lambda cells: _opens(cells, tables)),
             draws=self._read(fields.get("draws"), lambda draws: _draws(draws, tables)) or (),
+            without_prior=self._read(fields.get("without_prior"), lambda one: tables.numbers(one, "column")),
         )
 
     def _row(self, state: Word, node: Node) -> Spread:

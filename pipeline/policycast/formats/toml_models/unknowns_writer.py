@@ -76,8 +76,8 @@ def _law(heading: str, given: Unknown, names: list[str], files: DrawFiles) -> It
     yield from section(
         f"{heading}.rows", [(row.state or Word(OTHERS), f"{{ {', '.join(_spread(row))} }}") for row in rows]
     )
-    for key, table in (("counts", given.counts), ("opens", given.opens)):
-        if isinstance(table, Table):
+    for key in ("counts", "opens", "without_prior"):
+        if isinstance(table := getattr(given, key), Table):
             yield from _table(f"[{heading}.{key}]", table, columns)
     for draw in given.draws if file is None else ():
         yield from _table(f"[[{heading}.draws]]", draw, columns)

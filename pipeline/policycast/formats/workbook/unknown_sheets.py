@@ -20,6 +20,7 @@ from policycast_solvers.labels import suggest
 
 SPREAD_NUMBERS = ("strength", "variance", "low", "high", "probability")
 LAW_COLUMNS = ("state", *SPREAD_NUMBERS, "entry", "prior", "opens", "same_as")
+WITHOUT_PRIOR = "without prior"  # in place of a draw's number
 _OWNER_WORDS = {"matrix": "matrix", "action": "action", "inspection": "action"}
 TABLE_WORDS = _OWNER_WORDS | {word: word for word in ("draw", "state", "column", "value")}
 _KINDS = {word.removesuffix("s"): word for word in UNKNOWN_KINDS}
@@ -119,10 +120,13 @@ class UnknownSheets:
             state = page.word(row.line, records.keys["state"], self._states)
             tables.setdefault(draw, []).append(Row(state, tuple(entries)))
         for key, tables in found.items():
-            made = [
-                Table(joined(rows) if by_entry else tuple(rows), rows[0].label.place)
-                for rows in tables.values()
-            ]
+            made = []
+            for draw, rows in tables.items():
+                table = Table(joined(rows) if by_entry else tuple(rows), rows[0].label.place)
+                if keyword(draw) == keyword(WITHOUT_PRIOR):
+                    self._state(key, "without_prior", table, table.place)
+                else:
+                    made.append(table)
             made = made or [Table((), page.sheet.source)]
             self._state(key, name, tuple(made) if name == "draws" else made[0], page.sheet.source)
 

@@ -8,7 +8,7 @@ from policycast.formats.workbook.entries import name_entry, value_entry
 from policycast.formats.workbook.steps import stacked
 from policycast.formats.workbook.styles import Entry
 from policycast.formats.workbook.table_writer import HEADINGS, Rows
-from policycast.formats.workbook.unknown_sheets import LAW_COLUMNS, SPREAD_NUMBERS, TABLE_WORDS
+from policycast.formats.workbook.unknown_sheets import LAW_COLUMNS, SPREAD_NUMBERS, TABLE_WORDS, WITHOUT_PRIOR
 
 _MOST_COLUMNS = 40
 _KEYWORDS = {*HEADINGS, *TABLE_WORDS}
@@ -23,7 +23,7 @@ def unknown_sheets(model: Description) -> Iterator[tuple[str, Rows]]:
     kinds: dict[str, Callable[[Unknown], Sequence[Table]]] = {
         sheets.COUNTS: lambda one: [one.counts] if one.counts else [],
         sheets.PRIOR_CELLS: lambda one: [one.opens] if isinstance(one.opens, Table) else [],
-        sheets.DRAWS: lambda one: one.draws,
+        sheets.DRAWS: lambda one: [*one.draws, *filter(None, [one.without_prior])],
     }
     for kind, tables_of in kinds.items():
         if any(map(tables_of, model.unknowns)):
@@ -75,7 +75,8 @@ def _tables(model: Description, tables_of: Callable[[Unknown], Sequence[Table]],
 
     def lines(one: Unknown) -> Iterator[list[Entry]]:
         for number, table in enumerate(tables_of(one), start=1):
-            draw: list[Entry] = [("label", number)] if numbered else []
+            label = number if number <= len(one.draws) else WITHOUT_PRIOR
+            draw: list[Entry] = [("label", label)] if numbered else []
             if not table.rows:
                 yield []
             for state, cells in table.rows:

@@ -155,6 +155,9 @@ def fit(
         model, stand_ins = first_model(scheme, glossary.unknown_effects.values(), years)
         scheme = replace(scheme, idle=IDLE_ACTIONS)
     matrices = found.table[None, :size] if found.draws is None else found.draws
+    evidence = found.without_prior
+    if evidence is not None:  # a row that has only the prior has no shift
+        evidence = np.where(unseen[:, None], found.table[:size], evidence)
     return Fit(
         method=method,
         states=tuple(scheme.states),
@@ -171,7 +174,7 @@ def fit(
         convergence=found.convergence,
         negative_roots=found.negative_roots,
         census=census,
-        model=with_learnt(model, scheme, matrices, method in BIASED),
+        model=with_learnt(model, scheme, matrices, method in BIASED, evidence),
         learnt_actions=tuple(scheme.idle),
         stand_ins=stand_ins,
         warnings=doubts,

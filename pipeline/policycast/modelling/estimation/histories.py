@@ -72,7 +72,7 @@ def gather(
     for at, asset in enumerate(records.assets):
         by_asset[asset].append(at)
     walker = _Walker(records, glossary, TreeBuilder(glossary.operators, allowed, start), step, split)
-    years = records.years.tolist()
+    years = records.times(step).tolist()
     for asset, members in sorted(by_asset.items()):
         rows = [(years[at], meaning, at) for at in members if (meaning := meanings[at])]
         if asset and len(rows) == len(members) and all(year == year for year, _, _ in rows):
@@ -128,7 +128,7 @@ class _Walker:
         last, last_step, repaired = None, 0, False  # of the latest reading
         for event in events:
             exact = (event.year - events[0].year) / self._step
-            step = round(round(exact, 9))  # halves go to the even step, and so neither way on average
+            step = round(round(exact, 6))  # halves go to the even step, and so neither way on average
             if event is not events[0]:
                 self._roundings.append(abs(exact - step))
             if event.operator == UNKNOWN_EFFECT or (node == AGAIN and not event.is_reading):

@@ -51,9 +51,11 @@ def first_model(scheme: Scheme, repairs: Iterable[str], years: float) -> tuple[M
     )
 
 
-def with_learnt(model: Model, scheme: Scheme, matrices: Floats, biased: bool = False) -> Model:
+def with_learnt(
+    model: Model, scheme: Scheme, matrices: Floats, biased: bool = False, without_prior: Floats | None = None
+) -> Model:
     """One matrix is taken as certain. The laws of the model's other matrices stay."""
-    law = MatrixDraws(matrices)
+    law = MatrixDraws(matrices, without_prior=without_prior)
     if scheme.idle:
         first, *alike = scheme.idle
         learnt = with_uncertainty(model, transitions={first: law, **dict.fromkeys(alike, first)})

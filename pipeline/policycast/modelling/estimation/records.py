@@ -6,10 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from policycast_solvers.arrays import Floats
 from policycast_solvers.errors import InputError, list_faults
 
 BLANKS = frozenset({"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "null", "none"})
+DAYS_PER_YEAR = 365.25
 _NUMBER = re.compile(r"[-+]?\d{1,15}([.,]\d*)?")
 _MOST_ROWS_SHOWN = 8
 
@@ -47,12 +50,23 @@ class Records:
     columns: Mapping[str, str] = field(default_factory=dict)  # the heading of each column that was used
     notes: tuple[Note, ...] = ()
     faults: tuple[Fault, ...] = ()  # of reading, kept so that those of fitting can join them
+    has_days: bool = False  # the years come from calendar dates, with each month as a twelfth
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __repr__(self) -> str:
         return f"Records({len(self):,} rows, {len(set(self.assets)):,} assets)"
+
+    def times(self, step: float) -> Floats:
+        """In years, with equal months if a step is whole months, and otherwise with equal days."""
+        if not self.has_days or round(12 * step, 3).is_integer():
+            return self.years
+        months = 12 * (self.years - 1970)
+        whole = np.nan_to_num(np.floor(months)).astype(np.int64)
+        first, after = ((whole + more).astype("M8[M]").astype("M8[D]").astype(np.int64) for more in (0, 1))
+        days = first + (months - whole) * (after - first)
+        return np.asarray(1970 + days / DAYS_PER_YEAR, dtype=np.float64)
 
     def where(self, rows: Sequence[int]) -> str:
         """Such as "lines 3, 8"."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from policycast.modelling.estimation.records import DAYS_PER_YEAR
 from policycast.modelling.estimation.scales import MOST_STATES
 from policycast.modelling.maintenance import Parts
 from policycast_solvers.arrays import ArrayInput, Floats, Mask, as_floats
@@ -18,6 +19,7 @@ from policycast_solvers.model import Model, check_model
 RATING, MONITORING = "rating", "monitoring"
 PATTERNS = ("worse", "next", "model", "all")
 _UNITS = {"y": 1.0, "yr": 1.0, "year": 1.0, "m": 1 / 12, "mo": 1 / 12, "month": 1 / 12, "quarter": 0.25}
+_UNITS |= {"day": 1 / DAYS_PER_YEAR, "week": 7 / DAYS_PER_YEAR}
 _LENGTH = re.compile(r"(\d*\.?\d+)?[\s-]*([a-z]+?)?s?")
 
 
@@ -163,9 +165,10 @@ def step_years(step: float | str | None, model: Model | None) -> float:
 
 
 def step_words(years: float) -> str:
-    months = round(12 * years, 6)
-    count, unit = (months, "month") if months % 12 and months.is_integer() else (years, "year")
-    return f"{count:g} {unit}{'s' * (count != 1)}"
+    counts = {unit: round(years / _UNITS[unit], 6) for unit in ("year", "month", "week", "day")}
+    unit = next((unit for unit, count in counts.items() if count and count.is_integer()), "year")
+    count = years / _UNITS[unit]
+    return f"{count:g} {unit}{'s' * (counts[unit] != 1)}"
 
 
 def _years(text: str) -> float | None:

@@ -143,6 +143,11 @@ class Uncertain:
         ]
 
 
+def stated_mean(law: Law) -> Sparse:
+    """The matrix that a file's ordinary table gives beside the law."""
+    return law.mean_without_prior if isinstance(law, Dirichlet) else law.mean
+
+
 def same_law(one: Law, other: Law) -> bool:
     """Whether two laws of one shape have the same mean and the same spread."""
     return one is other or (not (one.mean != other.mean).nnz and [*_contents(one)] == [*_contents(other)])

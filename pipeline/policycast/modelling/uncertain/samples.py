@@ -31,29 +31,32 @@ class MatrixDraws:
     ----------
     draws
         Probabilities by (draw, row, column), or a list of dense or sparse matrices.
+    without_prior
+        The matrix that the evidence alone gives, if a prior went into the draws.
 
     Attributes
     ----------
-    mean
-        A sparse matrix.
+    mean, mean_without_prior
+        Sparse matrices. They are the same unless `without_prior` is given.
     values
         For each draw, its entries in the order of `mean.data`.
     """
 
     mean: Sparse
+    mean_without_prior: Sparse
     values: Floats
 
-    def __init__(self, draws: ArrayInput) -> None:
-        self._fill(*_stacked(draws))
+    def __init__(self, draws: ArrayInput, *, without_prior: ArrayInput | None = None) -> None:
+        self._fill(*_stacked(draws), without_prior)
 
     @classmethod
-    def stacked(cls, draws: Sparse, height: int) -> "MatrixDraws":
+    def stacked(cls, draws: Sparse, height: int, without_prior: Sparse | None = None) -> "MatrixDraws":
         """From one sparse matrix that holds the draws, each of `height` rows, one under the other."""
         law = cls.__new__(cls)
-        law._fill(as_sparse(draws, "the draws"), height)
+        law._fill(as_sparse(draws, "the draws"), height, without_prior)
         return law
 
-    def _fill(self, stacked: Sparse, height: int) -> None:
+    def _fill(self, stacked: Sparse, height: int, without_prior: ArrayInput | None) -> None:
         count, width = stacked.shape[0] // height, stacked.shape[1]
         filled = (np.diff(stacked.indptr) > 0).reshape(count, height).any(axis=0)
         checker = RowChecker()
@@ -71,7 +74,8 @@ class MatrixDraws:
         means = np.where((values == values[0]).all(axis=0), values[0], values.T.copy().mean(axis=1))
         mean = sparse.csr_array((np.maximum(means, SMALLEST_FLOAT), np.divmod(cells, width)), (height, width))
         frozen(mean.data)
-        assign(self, mean=mean, values=values)
+        plain = mean if without_prior is None else _checked_plain(without_prior, mean)
+        assign(self, mean=mean, mean_without_prior=plain, values=values)
 
     def __repr__(self) -> str:
         return f"MatrixDraws({len(self)} of {self.shape[0]} x {self.shape[1]})"
@@ -87,11 +91,6 @@ class MatrixDraws:
         return int(self.mean.shape[0]), int(self.mean.shape[1])
 
     @property
-    def mean_without_prior(self) -> Sparse:
-        """The mean: a prior that went into the draws cannot be taken out."""
-        return self.mean
-
-    @property
     def varies(self) -> Mask:
         """Which rows differ from draw to draw."""
         differs = (self.values != self.values[0]).any(axis=0)
@@ -100,6 +99,17 @@ class MatrixDraws:
     def draw(self, rng: np.random.Generator | int | None = None) -> Sparse:
         """One of the matrices."""
         return self[int(np.random.default_rng(rng).integers(len(self)))]
+
+
+def _checked_plain(given: ArrayInput, mean: Sparse) -> Sparse:
+    what = "the matrix without the prior"
+    matrix, checker = as_sparse(given, what), RowChecker()
+    if matrix.shape != mean.shape:
+        raise InputError(f"{what} must have the draws' shape {mean.shape}, but has {matrix.shape}")
+    checker.normalise(matrix, "draws", lambda row: f"row {row} of {what}", np.diff(mean.indptr) == 0)
+    checker.finish()
+    frozen(matrix.data)
+    return matrix
 
 
 def _stacked(draws: ArrayInput) -> tuple[Sparse, int]:
