@@ -96,8 +96,8 @@ def test_no_report_writes_none_and_names_an_older_one(command, capsys):
     assert command("run example:pump --runs 50 --no-report") == 0
     assert not list(Path("results").glob("report*"))
     Path("results/report.html").write_text("old")
-    assert command("run example:pump --runs 50 --no-report") == 0
-    assert "not part of these results: report.html" in capsys.readouterr().err
+    assert command("run example:pump --runs 50 --no-report --graph results/graph.toml") == 0
+    assert "not part of these results: solution.policy, report.html\n" in capsys.readouterr().err
 
 
 def test_a_table_never_replaces_an_input(command, capsys):

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from itertools import chain as joined
@@ -38,7 +38,8 @@ from policycast_solvers.model import Model
 _WITHIN = 20
 _SHORTEST_CURVE, _LONGEST_CURVE = 100, 1000
 _QUANTILES = "0.05,0.5,0.95"
-_PAGE, _SHEETS, _PG = "report.html", "report-*.csv", "graph.pg"
+_PAGE, _SHEETS = "report.html", "report-*.csv"
+_POLICY, _GRAPH, _PG = "solution.policy", "graph.toml", "graph.pg"
 _MOST_PAIRS = 50_000  # of state and node; finding the best start solves for them all
 
 
@@ -102,9 +103,9 @@ class Study:
         names["results"] = "results.json"
         model = pipeline.model
         if pipeline.solves and not model.needs_plan:
-            names["policy"] = "solution.policy"
+            names["policy"] = _POLICY
         if pipeline.given_graph is None:
-            names["graph"] = "graph.toml"
+            names["graph"] = _GRAPH
             if not (model.fully_observed or model.needs_plan):
                 names["pg"] = _PG
         self.files = {kind: str(self._folder / name) for kind, name in names.items()}
@@ -150,15 +151,19 @@ class Study:
             with working("Writing the report"):
                 document["files"] |= {"report": _PAGE, "tables": self._write_page(document)}
             self._save(document)
-        fresh = {document["files"].get("report"), *document["files"].get("tables", ())}
-        found = joined(self._folder.glob(_PAGE), sorted(self._folder.glob(_SHEETS)))
-        if "graph" in self.files and "pg" not in self.files:
-            found = joined(self._folder.glob(_PG), found)
-        if stale := [file.name for file in found if file.name not in fresh]:
+        if stale := self._left_over(document["files"].get("tables", ())):
             message = (
                 f"left in {self._folder} by an earlier run, and not part of these results: {', '.join(stale)}"
             )
             warnings.warn(message, PolicycastWarning, stacklevel=1)
+
+    def _left_over(self, tables: Iterable[str]) -> list[str]:
+        """The files of an earlier run that this one neither wrote nor read."""
+        fresh = {*tables, *(Path(file).name for file in self.files.values())}
+        given = {as_path(file).resolve() for file in self._pipeline.inputs if file is not None}
+        patterns = (_POLICY, _GRAPH, _PG, _PAGE, _SHEETS)
+        found = (file for pattern in patterns for file in sorted(self._folder.glob(pattern)))
+        return [file.name for file in found if file.name not in fresh and file.resolve() not in given]
 
     def _save(self, document: Document) -> None:
         emit(document, (), False, self.files["results"])
