@@ -141,3 +141,11 @@ def test_a_workbook(tmp_path):
 def test_a_comment_is_reported_as_it_may_be_a_record(read, line, doubtful):
     [note] = read(f'asset,date,rating\na,2000,1\n{line}\n"# 9",2001,2\n').notes
     assert (note.kind, note.rows, note.doubtful) == ("comments", (3,), doubtful)
+
+
+def test_an_unused_column_that_may_hold_repairs_is_a_warning(read):
+    text = "asset,date,rating,Repairs carried out\na,2000,1,overlay\n"
+    [doubt] = [note.text for note in read(text).notes if note.doubtful]
+    assert "'Repairs carried out'" in doubt
+    assert "--repair-column" in doubt
+    assert not any(note.doubtful for note in read(text, repair="").notes)

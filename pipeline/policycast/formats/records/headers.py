@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from policycast.formats.cells import Grid, folded
 from policycast.formats.words import quoted
@@ -40,6 +40,10 @@ _PATTERNS = {
         "(maintenance|intervention|treatment|works?|action)(type|action|done|taken)?",
     ),
 }
+_HINTS = {  # parts of a heading that fits no pattern, but may be that column
+    "technique": "techni|method",
+    "repair": "repair|repar|mainten|rehab|replac|renew|overhaul|interven|treatment|reconstruct|instand",
+}
 _MATCHERS = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _PATTERNS.items()}
 
 
@@ -66,6 +70,16 @@ def find_header(grid: Grid, named: Mapping[str, str]) -> tuple[int, dict[str, in
         place = grid.place(grid.rows[best].line)
         raise InputError(f"{place}, read as the headings {headings}: {list_faults(faults)}")
     return best, {role: places[0] for role, places in columns.items()}
+
+
+def overlooked(
+    headings: Sequence[str], places: Mapping[str, int], named: Mapping[str, str]
+) -> Iterator[tuple[str, str]]:
+    """Each optional column that was neither found nor left out, with an unused heading that may be it."""
+    unused = [cell for at, cell in enumerate(headings) if at not in places.values()]
+    for role, hint in _HINTS.items():
+        if role not in places and role not in named:
+            yield from [(role, cell) for cell in unused if re.search(hint, _letters(cell))][:1]
 
 
 def is_age(heading: str) -> bool:

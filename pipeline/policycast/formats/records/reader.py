@@ -12,7 +12,7 @@ import numpy as np
 from policycast.formats.cells import Grid, Row, folded, read_grid
 from policycast.formats.files import FilePath, as_path, read_text
 from policycast.formats.records.date_columns import DateColumn
-from policycast.formats.records.headers import find_header, is_age
+from policycast.formats.records.headers import find_header, is_age, overlooked
 from policycast.formats.words import quoted
 from policycast.modelling.estimation.records import Fault, Note, Records
 from policycast_solvers.errors import InputError
@@ -93,6 +93,9 @@ def faulty_records(
     body, asides, faults = _body(grid, top, places)
     if unused := [quoted(cell) for at, cell in enumerate(header) if cell and at not in places.values()]:
         notes.append(Note("columns", f"columns that are not used: {', '.join(unused)}"))
+    for role, heading in overlooked(header, places, headings):
+        text = f"the column {quoted(heading)} is not used; if it holds the {role}s, name it (--{role}-column)"
+        notes.append(Note("overlooked", text, doubtful=True))
     columns = {
         role: [str(cells[at]) if at < len(cells) else "" for _, cells in body] for role, at in places.items()
     }
