@@ -195,10 +195,10 @@ def test_out_of_time_the_ends_are_still_there():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"limit": -0.1}, "between 0 and 1"),
-        ({"limit": 5}, "between 0 and 1"),
-        ({"limit": float("nan"), "measure": "discounted"}, "finite"),
-        ({"limit": "0.1"}, "the limit"),
+        ({"max_risk": -0.1}, "between 0 and 1"),
+        ({"max_risk": 5}, "between 0 and 1"),
+        ({"max_risk": float("nan"), "measure": "discounted"}, "finite"),
+        ({"max_risk": "0.1"}, "the limit"),
         ({"target": "gone"}, "unknown state"),
         ({"measure": "within"}, "needs a number of steps"),
         ({"measure": "rate", "within": 3}, "does not go with"),
@@ -211,4 +211,4 @@ def test_out_of_time_the_ends_are_still_there():
 )
 def test_bad_input(options, words):
     with pytest.raises(pc.InputError, match=words):
-        limit_risk(**{"model": machine(), "target": "broken", "limit": 0.1} | options)
+        limit_risk(**{"model": machine(), "target": "broken", "max_risk": 0.1} | options)
