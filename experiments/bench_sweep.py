@@ -1,44 +1,64 @@
-"""The component's sweep, failure cost against inspection error, on one worker and on two."""
+"""The component's sweep, failure cost against inspection error, on one worker and on two.
+
+Two unrelated processes that take half the points each show what the machine's second core is worth.
+"""
 
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 
 import policycast as pc
 
-COSTS = 61
-VARY = {"failure_cost": np.linspace(0, 3000, COSTS), "error": [0.05, 0.1, 0.2]}
-COMMAND = f"sweep example:component --vary failure_cost=0:3000:{COSTS} --vary error=0.05,0.1,0.2 --no-cache"
+ROUNDS = 3
+COSTS, ERRORS = np.linspace(0, 3000, 61), [0.05, 0.1, 0.2]
+COMMAND = "sweep example:component --vary failure_cost=0:3000:61 --vary error=0.05,0.1,0.2 --within 20"
 
 
-def in_python(jobs):
-    """The time of a sweep whose workers have started, and its results."""
-    few = {"failure_cost": [60, 90], "error": VARY["error"]}
-    pc.sweep("example:component", few, within=20, jobs=jobs)
-    result = pc.sweep("example:component", VARY, within=20, jobs=jobs)
+def swept(costs, jobs=1):
+    result = pc.sweep("example:component", {"failure_cost": costs, "error": ERRORS}, within=20, jobs=jobs)
     assert not result.failed
-    return result
+    return result.array("passage.mean")
 
 
 def as_command(jobs):
-    """The wall time of a new process, which must also import the package and start its workers."""
-    command = [sys.executable, "-m", "policycast", *COMMAND.split(), "--within", "20", "--jobs", str(jobs)]
-    began = time.perf_counter()
+    """A new process, which must also import the package and start its workers."""
+    command = [sys.executable, "-m", "policycast", *COMMAND.split(), "--no-cache", "--jobs", str(jobs)]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+
+
+def seconds(work):
+    began = time.perf_counter()
+    work()
     return time.perf_counter() - began
 
 
+def compare(labels, one, *others):
+    """The ways take turns, as the speed of a shared machine drifts."""
+    times = np.array([[seconds(work) for work in (one, *others)] for _ in range(ROUNDS)])
+    for label, shared in zip(labels, times.T[1:], strict=True):
+        ratios = times[:, 0] / shared
+        print(
+            f"{label:34}{np.median(times[:, 0]):>8.1f} s{np.median(shared):>8.1f} s"
+            f"{np.median(ratios):>8.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
+        )
+
+
 def main():
-    one, two = in_python(1), in_python(2)
-    assert np.array_equal(one.array("passage.mean"), two.array("passage.mean"))
-    print(f"{f'{len(one.points)} points':28}{'1 worker':>10}{'2 workers':>11}{'Ratio':>8}")
-    for name, (alone, shared) in {
-        "Workers already started": (one.seconds, two.seconds),
-        "The command, from cold": (as_command(1), as_command(2)),
-    }.items():
-        print(f"{name:28}{alone:>8.1f} s{shared:>9.1f} s{alone / shared:>8.2f} (target 1.7)")
+    assert np.array_equal(swept(COSTS[::10]), swept(COSTS[::10], jobs=2))
+    print(f"{f'{len(COSTS) * len(ERRORS)} points':34}{'One':>10}{'Two':>10}{'Ratio':>8} (1.7 is wanted)")
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        list(pool.map(swept, [COSTS[::10]] * 2))
+        compare(
+            ["Workers already started", "Unrelated processes, for scale"],
+            lambda: swept(COSTS),
+            lambda: swept(COSTS, jobs=2),
+            lambda: list(pool.map(swept, [COSTS[::2], COSTS[1::2]])),
+        )
+    compare(["The command, from cold"], lambda: as_command(1), lambda: as_command(2))
 
 
 if __name__ == "__main__":

@@ -75,7 +75,7 @@ def test_great_strength_gives_the_figures_of_analyze(shell, line):
 
 
 def test_the_value_of_knowing(ask):
-    found = ask("uncertainty machine.mdp --strength 2 --draws 4 --knowing 4")
+    found = ask("uncertainty machine.mdp --strength 2 --draws 4 --solved-draws 4")
     known = found["knowing"]
     assert known["value"]["mean"] == approx(found["value"]["mean"]["mean"])
     assert known["gain"]["upper"] == approx(known["value"]["mean"] - known["optimum"]["lower"])

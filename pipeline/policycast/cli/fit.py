@@ -56,7 +56,7 @@ class Meaning:
     reading_error: Annotated[
         float | None, Option(metavar="X", help="Ratings are states, misread as a neighbour with this chance.")
     ] = None
-    idle: Annotated[
+    wait_action: Annotated[
         str | None, Option(metavar="ACTION", help="Whose matrix is the deterioration; by default the first.")
     ] = None
     repair_first: Annotated[

@@ -47,7 +47,7 @@ def run(reading: Reading, meaning: Meaning, estimating: Estimating, files: list[
             method=cast(Method, estimating.method),
             allowed=estimating.allowed,
             start=_start(estimating.start, model, records, options),
-            prior=_prior(estimating, model, meaning.idle),
+            prior=_prior(estimating, model, meaning.wait_action),
             draws=estimating.draws,
             chains=estimating.chains,
             starts=estimating.starts,

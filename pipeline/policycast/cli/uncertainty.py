@@ -28,7 +28,7 @@ class Drawing:
     strength: Strength = None
     draws: Annotated[int, Option(metavar="N", help="How many sets of matrices to draw.")] = 1000
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same result.")] = 0
-    knowing: Annotated[
+    solved_draws: Annotated[
         int, Option(metavar="N", help="Solve the first N draws, for the value of knowing the model.")
     ] = 0
     jobs: Annotated[

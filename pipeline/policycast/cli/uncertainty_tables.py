@@ -74,7 +74,7 @@ def _estimate(one: Document, name: str) -> str:
     """An error that is mere rounding is left out, and a huge one is not spelt in full."""
     value, error = one[name], one[f"{name}_se"]
     if value is None or not _ROUNDING * abs(value) < error < math.inf:
-        return number(value)
+        return f"about {value:.2g}" if error == math.inf and isinstance(value, float) else number(value)
     return f"{value:.3g} +- {error:.2g}" if error > _LARGEST_PLAIN else number(value, error)
 
 

@@ -52,8 +52,8 @@ def run(
     as_json: bool,
 ) -> None:
     as_count(drawing.draws, "--draws", 1)
-    as_count(drawing.knowing, "--knowing")
-    is_long = drawing.draws >= _DRAWS_WORTH_SHARING or drawing.knowing >= _SOLVES_WORTH_SHARING
+    as_count(drawing.solved_draws, "--solved-draws")
+    is_long = drawing.draws >= _DRAWS_WORTH_SHARING or drawing.solved_draws >= _SOLVES_WORTH_SHARING
     jobs = (-1 if is_long else 1) if drawing.jobs is None else drawing.jobs
     check_workers(jobs, drawing.scheduler)
     kinds = {file: known_suffix(file, (".json", ".csv"), "results") for file in files}
@@ -72,7 +72,7 @@ def run(
     wanted = asked(totalling, extras, source.terminal)
     Standard(model, question, wanted)
     Draws(model, drawing.seed, drawing.strength)
-    if drawing.knowing:
+    if drawing.solved_draws:
         require_finite_value(model)
 
     controller = _controller(pipeline, model)
@@ -82,11 +82,11 @@ def run(
         options = vars(question) | vars(wanted) | sharing
         found = uncertainty(model, controller, draws=drawing.draws, progress=progress, **options)
     document: Document = found.as_dict() | {"strength": drawing.strength, "knowing": None}
-    if drawing.knowing:
+    if drawing.solved_draws:
         limits = {name: limit for name, limit in solver_options(solving).items() if name != "threads"}
         with _counting("Solving each draw") as progress:
             document["knowing"] = value_of_knowing(
-                model, found.controller, draws=drawing.knowing, progress=progress, **sharing, **limits
+                model, found.controller, draws=drawing.solved_draws, progress=progress, **sharing, **limits
             ).as_dict()
     if pipeline is not None:
         document |= pipeline.stages
@@ -152,8 +152,8 @@ def _controller(pipeline: Pipeline | None, model: Model) -> Controller:
 
 def _bare_model(source: Source, given: Given, totalling: Totalling, drawing: Drawing) -> Model:
     """A chain is a model with one action."""
-    if given != Given() or drawing.knowing or source.settings:
-        raise InputError("a bare matrix takes no --policy, --graph, --actions, --knowing or --set")
+    if given != Given() or drawing.solved_draws or source.settings:
+        raise InputError("a bare matrix takes no --policy, --graph, --actions, --solved-draws or --set")
     if totalling.costs is None and totalling != Totalling():
         raise InputError("a bare matrix has no costs to total; give them with --costs")
     if totalling.until is not None and source.discount is not None:

@@ -84,7 +84,8 @@ def voi_tables(document: Document | None) -> Iterator[RenderableType]:
         yield title("Value of inspecting")
         yield note(f"Left out: {document['skipped']}")
         return
-    yield title(f"Value of {names(document['without'])}, at a price of {number(document['price'])}")
+    priced = "the cheapest at a price of" if len(document["without"]) > 1 else "at a price of"
+    yield title(f"Value of {names(document['without'])}, {priced} {number(document['price'])}")
     yield facts((label, enclosure(**document[name])) for name, label in INTERVALS.items())
     yield note(f"For the break-even price, a worth below {number(document['tolerance'])} counts as nothing.")
     if document["stopped"] != "width":

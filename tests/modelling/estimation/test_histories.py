@@ -175,5 +175,5 @@ def test_an_ordinary_model_learns_its_idle_matrix():
     assert fit.learnt_actions == ("wait", "inspect")
     assert fit.model.transitions[1].toarray() == pytest.approx(fit.matrix)
     assert (fit.model.transitions[2] != component.transitions[2]).nnz == 0
-    with pytest.raises(pc.InputError, match="--idle"):
+    with pytest.raises(pc.InputError, match="--wait-action"):
         em(text, pc.Model(component.transitions[::-1], costs=np.zeros((4, 4)), discount=0.9), step=1)

@@ -37,7 +37,7 @@ def fit(
     rename: Mapping[str, str] | None = None,
     technique: str | None = None,
     reading_error: float | None = None,
-    idle: str | None = None,
+    wait_action: str | None = None,
     repair_first: bool = False,
     split: bool = False,
     allowed: str | ArrayInput | None = None,
@@ -72,7 +72,7 @@ def fit(
         That of the rows which name none, if the model has several.
     reading_error
         Takes the ratings as states, each misread as a neighbour with this probability.
-    idle
+    wait_action
         In a model without parts, the action whose matrix is the deterioration. By default the first.
     repair_first
         A rating follows the repair of the same date. By default it comes before.
@@ -113,9 +113,9 @@ def fit(
     if model is not None:
         if states is not None:
             raise InputError("the model names the states; to assign ratings to them, use groups (--group)")
-        scheme = schemes.model_scheme(model, idle, reading_error)
-    elif idle is not None:
-        raise InputError("an idle action belongs to a model (--model)")
+        scheme = schemes.model_scheme(model, wait_action, reading_error)
+    elif wait_action is not None:
+        raise InputError("a wait action belongs to a model (--model)")
     else:
         names = states if states is not None else list(groups or ()) or evident_states(records, blanks)
         scheme = schemes.rated_scheme(names, reading_error or 0.0)

@@ -63,7 +63,7 @@ def model_scheme(model: Model, idle: str | None, error: float | None) -> Scheme:
         raise InputError("the model changes by step, but fitting learns one matrix for all steps and ages")
     if isinstance(model.parts, Parts):
         if idle is not None:
-            raise InputError("the model states its deterioration, so it needs no idle action (--idle)")
+            raise InputError("the model states its deterioration, so it needs no wait action (--wait-action)")
         scheme = _of_parts(model.states, model.parts)
     else:
         scheme = _of_tables(model, idle)
@@ -99,7 +99,7 @@ def _of_tables(model: Model, idle: str | None) -> Scheme:
     ):
         raise InputError(
             f"the action {model.actions[first]!r} does not plainly leave the asset alone for a step; name "
-            "the one that does (--idle), which must be allowed in every state"
+            "the one that does (--wait-action), which must be allowed in every state"
         )
     alike = [
         at for at, one in enumerate(matrices) if np.array_equal(one, drift) and not model.inspections[at]

@@ -21,10 +21,10 @@ def laws_of(model: Model) -> Uncertain:
     return model.uncertain
 
 
-def draw_models(model: Model, count: int, *, seed: int = 0) -> list[Model]:
+def draw_models(model: Model, draws: int, *, seed: int = 0) -> list[Model]:
     """Certain models, each with one draw of every uncertain matrix. Draw n depends only on `seed` and n."""
     laws_of(model)
-    return [draw_model(model, number, seed) for number in range(as_count(count, "the number of draws"))]
+    return [draw_model(model, number, seed) for number in range(as_count(draws, "the number of draws"))]
 
 
 def draw_model(model: Model, number: int, seed: int = 0) -> Model:
