@@ -6,6 +6,7 @@ import numpy as np
 
 from policycast_solvers.arrays import Floats
 
+_FEWEST_DIRECTIONS = 2  # however little room there is
 _FIRST_DIRECTIONS = 10
 _MOST_DIRECTIONS = 40
 _PIECE = 1 << 20  # unknowns updated together, which bounds the scratch space
@@ -22,7 +23,7 @@ def fixed_point(
     SciPy's version cannot stop on that norm, and spends longer in Python than small graphs do in a sweep.
     """
     solution = guess.copy()
-    depth = int(np.clip(room / guess.nbytes, 4, _MOST_DIRECTIONS))
+    depth = int(np.clip(room / guess.nbytes, _FEWEST_DIRECTIONS, _MOST_DIRECTIONS))
     basis = np.empty((depth + 1, guess.size))
     previous, used = np.inf, depth if guess.size < _SMALL else _FIRST_DIRECTIONS
     while sweeps > 0:
