@@ -45,7 +45,7 @@ class Budget:
         self._meter = _Meter()
         self._pool: ThreadPoolExecutor | None = None
         self._stop: Stop | None = None
-        self._began = _clock()
+        self._began = clock()
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -65,7 +65,7 @@ class Budget:
 
     @property
     def seconds(self) -> float:
-        return _clock() - self._began
+        return clock() - self._began
 
     @property
     def threads(self) -> int:
@@ -123,5 +123,6 @@ class Budget:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _clock() -> float:
+def clock() -> float:
+    """Seconds that stand still while kernels compile."""
     return time.perf_counter() - compile_seconds()

@@ -1,5 +1,6 @@
 """What a solver returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -42,6 +43,18 @@ class Progress:
     seconds: float
     value: Interval
     vectors: int
+
+
+def is_at_precision(
+    gap: float, rounding: float, history: Sequence[Progress], rounds: int, near: float
+) -> bool:
+    """Whether the gap is mere rounding, or has stalled for `rounds` within `near` times that."""
+    if gap <= 2 * rounding:
+        return True
+    # Beliefs that agree to 12 digits are merged, so the bounds may stall somewhat further apart.
+    widths = [step.value.width for step in history[-rounds:]]
+    is_idle = len(widths) == rounds and widths[-1] > 0.99 * widths[0]
+    return is_idle and gap <= near * rounding
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from itertools import chain as joined
 from typing import Any
 
@@ -15,7 +14,7 @@ from policycast.cli.layout import enclosure, facts, note, number, title
 from policycast.cli.loading import load
 from policycast.cli.options import Source
 from policycast.cli.output import Document, check_output, emit
-from policycast.cli.terminal import announcing_compilation, working
+from policycast.cli.terminal import announcing_compilation, counting, working
 from policycast.formats import write_controller
 from policycast.formats.files import known_suffix
 from policycast.modelling.uncertain import with_uncertainty
@@ -62,7 +61,7 @@ def run(
     document = {"method": method.value, "values": model.values, "nodes": len(controller), **document}
     document["value_at_means"] = total_cost(joint_chain(model, controller)).mean
     if effort.score_draws and model.uncertain is not None:
-        with _counting("Scoring the plan") as progress:
+        with counting("Scoring the plan") as progress:
             shared |= {"draws": effort.score_draws, "solved_draws": effort.solved_draws}
             document["score"] = score_plan(model, controller, **shared, progress=progress).as_dict()
     emit(document, joined(_tables(document), tables.wrote([file])), as_json)
@@ -91,17 +90,11 @@ def _planned(model: Model, method: Planner, options: dict[str, Any]) -> tuple[Co
         with working("Planning over the draws"):
             plan = bayes_adaptive(model, **options)
         return plan.controller, {"bayes": plan.as_dict()}
-    with _counting("Planning") as progress:
+    with counting("Planning") as progress:
         if method is Planner.feedback:
             return open_loop_feedback(model, **options, progress=progress), {}
         found = sampled_recursion(model, **options, progress=progress)
         return found.controller, {"recursion": found.as_dict()}
-
-
-@contextmanager
-def _counting(activity: str) -> Iterator[Callable[[int, int], None]]:
-    with working(activity, bar=True) as update:
-        yield lambda done, total: update(completed=done, total=total)
 
 
 def _tables(document: Document) -> Iterator[RenderableType]:

@@ -10,7 +10,7 @@ from policycast.chains import best_start
 from policycast.cli import parsing
 from policycast.cli.loading import load
 from policycast.cli.options import Building, Given, Method, Sampling, Solving, Source
-from policycast.cli.terminal import working
+from policycast.cli.terminal import counting, working
 from policycast.controllers import belief_grid, optimal_regions
 from policycast.formats import check_controller_path, read_controller, read_policy, write_controller
 from policycast.modelling.lives import endless
@@ -81,14 +81,14 @@ class Pipeline(Stages):
         sampling: Sampling,
         steps: int | None = None,
     ) -> Simulation:
-        with working("Simulating", bar=True) as update:
+        with counting("Simulating") as progress:
             return simulate(
                 self.model,
                 followed,
                 **vars(question),
                 **vars(sampling),
                 steps=steps,
-                progress=lambda done, total: update(completed=done, total=total),
+                progress=progress,
             )
 
     def certificate(self, question: Question, **options: Any) -> Certificate:

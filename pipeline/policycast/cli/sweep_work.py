@@ -18,7 +18,7 @@ from policycast.cli.options import Asking, Extras, Given, Solving, Source, Total
 from policycast.cli.output import Document, check_output, emit, write_json
 from policycast.cli.pipeline import given_actions, solver_options
 from policycast.cli.sweep import Sweeping
-from policycast.cli.terminal import announcing_compilation, say, working
+from policycast.cli.terminal import announcing_compilation, counting, say
 from policycast.formats.files import atomic_write_bytes, check_writable, known_suffix
 from policycast.formats.words import counted
 from policycast.parallel import attempt
@@ -91,7 +91,7 @@ def carry_out(
     build = builder(file, axes, settings, source.discount)
     if source.start is not None:
         options["start"] = parsing.belief(source.start, _sample(build, axes).states)
-    with working("Sweeping (Ctrl-C keeps what is done)", bar=True) as update:
+    with counting("Sweeping (Ctrl-C keeps what is done)") as progress:
         found = sweep(
             file,
             axes,
@@ -100,7 +100,7 @@ def carry_out(
             cache=_cache(sweeping),
             jobs=sweeping.jobs,
             scheduler=sweeping.scheduler,
-            progress=lambda done, total: update(completed=done, total=total),
+            progress=progress,
             **options,
         )
     document, view = _document(found), viewed(found)

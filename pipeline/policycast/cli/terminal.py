@@ -82,3 +82,10 @@ def working(activity: str, bar: bool = False) -> Iterator[Callable[..., None]]:
     with progress.Progress(*columns, console=output, transient=True, redirect_stdout=False) as display:
         task = display.add_task(activity, total=None)
         yield lambda **fields: display.update(task, **fields)
+
+
+@contextmanager
+def counting(activity: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar, as the `progress` of work that reports how much is done of how much in all."""
+    with working(activity, bar=True) as update:
+        yield lambda done, total: update(completed=done, total=total)

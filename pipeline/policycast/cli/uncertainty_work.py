@@ -1,8 +1,6 @@
 """What `uncertainty` does, alone and within `run`."""
 
 import csv
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain as joined
 from typing import Any
@@ -16,7 +14,7 @@ from policycast.cli.options import Asking, Extras, Given, Sampling, Solving, Sou
 from policycast.cli.output import Document, check_output, emit, write_json
 from policycast.cli.pipeline import Pipeline, solver_options
 from policycast.cli.steps import checked_question
-from policycast.cli.terminal import announcing_compilation, working
+from policycast.cli.terminal import announcing_compilation, counting
 from policycast.cli.uncertainty import Doubting, Drawing
 from policycast.cli.uncertainty_tables import uncertainty_tables
 from policycast.formats import atomic_write
@@ -78,13 +76,13 @@ def run(
     controller = _controller(pipeline, model)
     sharing: dict[str, Any] = {name: getattr(drawing, name) for name in ("seed", "strength", "scheduler")}
     sharing["jobs"] = jobs
-    with _counting("Drawing matrices") as progress:
+    with counting("Drawing matrices") as progress:
         options = vars(question) | vars(wanted) | sharing
         found = uncertainty(model, controller, draws=drawing.draws, progress=progress, **options)
     document: Document = found.as_dict() | {"strength": drawing.strength, "knowing": None}
     if drawing.solved_draws:
         limits = {name: limit for name, limit in solver_options(solving).items() if name != "threads"}
-        with _counting("Solving each draw") as progress:
+        with counting("Solving each draw") as progress:
             document["knowing"] = value_of_knowing(
                 model, found.controller, draws=drawing.solved_draws, progress=progress, **sharing, **limits
             ).as_dict()
@@ -128,7 +126,7 @@ class UncertaintyStage:
         options = {name: getattr(self._sampling, name) for name in ("seed", "jobs", "scheduler")}
         options |= vars(question) | {"draws": draws, "strength": strength, "curve": curve}
         try:
-            with _counting("Drawing matrices") as progress:
+            with counting("Drawing matrices") as progress:
                 found = uncertainty(self._model, chain.controller, progress=progress, **options)
         except PolicycastError as error:
             return {"uncertainty": {"skipped": str(error)}}
@@ -176,12 +174,6 @@ def _drop_stand_ins(document: Document, has_costs: bool) -> None:
     if not has_costs:
         document["value"] = None
         document["drivers"].pop("value.mean", None)
-
-
-@contextmanager
-def _counting(activity: str) -> Iterator[Callable[[int, int], None]]:
-    with working(activity, bar=True) as update:
-        yield lambda done, total: update(completed=done, total=total)
 
 
 def _write_samples(found: Uncertainty, file: str) -> None:

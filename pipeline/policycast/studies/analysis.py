@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from policycast.chains.marginals import Marginals
 from policycast.studies.summary import NO_ANSWER, Question, Summary
 from policycast_solvers.arrays import Floats, as_count, as_floats
 from policycast_solvers.errors import InputError
-from policycast_solvers.labels import Labels, Target
+from policycast_solvers.labels import Labels, Target, suggest
 from policycast_solvers.model import Model
 
 Document: TypeAlias = dict[str, Any]
@@ -21,6 +21,31 @@ ByState: TypeAlias = float | Sequence[float] | Mapping[str, float]
 
 _MOST_MOMENTS = 100
 _MOST_CLASS_LAWS = 100
+
+
+class AnalysisOptions(TypedDict, total=False):
+    """The keywords by which a study takes the question and what is `Asked`."""
+
+    within: int | None
+    before: Target | None
+    steps: int | None
+    until: Target | None
+    undiscounted: bool
+    moments: int | None
+    curve: int | None
+    quantiles: Sequence[float]
+    path: bool
+    after: Sequence[int]
+    structure: bool
+    matrices: bool
+
+
+def check_options(given: Mapping[str, object], accepted: type) -> None:
+    """Refuse a keyword that the typed dictionary `accepted` lacks."""
+    known = list(accepted.__annotations__)
+    for name in given:
+        if name not in known:
+            raise InputError(f"unknown option {name!r}; {suggest(name, known, 'option')}")
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,12 @@ from policycast_solvers.lookahead import opening_vectors
 from policycast_solvers.model import Model
 from policycast_solvers.point_based.plans import Graph
 from policycast_solvers.policy import AlphaPolicy
-from policycast_solvers.solution import Interval, Progress, Solution, Stop
+from policycast_solvers.solution import Interval, Progress, Solution, Stop, is_at_precision
 
 _FIRST_SAMPLES = 16  # for each stage
 _BRISK = 0.6  # while a round leaves less than this share of the gap, the old samples will do
 _IDLE_ROUNDS = 15  # without progress near the limit of precision
+_NEAR = 1e5  # times the allowance for rounding
 
 
 class LifeSolver:
@@ -54,7 +55,7 @@ class LifeSolver:
         upper.sample(lower.layers, count)
         upper.rebuild(lower.layers, min(self._gap, wanted))
         while self._report().value.width > wanted:
-            if self._is_at_precision():
+            if is_at_precision(self._gap, self._rounding, self._history, _IDLE_ROUNDS, _NEAR):
                 return "precision"
             gap, began = self._gap, budget.work
             lower.improve(upper.plans, gap)
@@ -86,14 +87,6 @@ class LifeSolver:
         """An allowance for floating-point error, which builds up over the stages."""
         size = self._bounds[1] + self._life.shift_size
         return 4 * float(np.finfo(float).eps) * size * (self._life.reach + 1)
-
-    def _is_at_precision(self) -> bool:
-        if self._gap <= 2 * self._rounding:
-            return True
-        # Beliefs that agree to 12 digits are merged, so the bounds may stall somewhat further apart.
-        widths = [step.value.width for step in self._history[-_IDLE_ROUNDS:]]
-        is_idle = len(widths) == _IDLE_ROUNDS and widths[-1] > 0.99 * widths[0]
-        return is_idle and self._gap <= 1e5 * self._rounding
 
     def _report(self) -> Progress:
         (lower, upper), shift, rounding = self._bounds, self._life.shift, self._rounding

@@ -14,11 +14,12 @@ from policycast_solvers.point_based.lower import LowerBound
 from policycast_solvers.point_based.plans import Graph
 from policycast_solvers.point_based.upper import UpperBound
 from policycast_solvers.policy import AlphaPolicy
-from policycast_solvers.solution import Interval, Progress, Solution, Stop
+from policycast_solvers.solution import Interval, Progress, Solution, Stop, is_at_precision
 
 _HOPE = 0.04  # the share of the gap that a stalled bound may yet close if its work doubles
 _ALONGSIDE = 0.4  # with threads, the other bound runs too if it promises this share as much
 _IDLE_ROUNDS = 30  # without progress near the limit of precision
+_NEAR = 1e4  # times the allowance for rounding
 
 
 class _Side:
@@ -75,7 +76,7 @@ class Solver:
         )
         running: dict[_Side, Future[None]] = {}
         while self._report(upper.plans.count).value.width > wanted:
-            if self._is_at_precision():
+            if is_at_precision(self._gap, self._rounding, self._history, _IDLE_ROUNDS, _NEAR):
                 return "precision"
             gap = self._gap
             ranked = sorted(sides, key=lambda side: -side.promise(gap))
@@ -96,14 +97,6 @@ class Solver:
     def _rounding(self) -> float:
         """An allowance for floating-point error, which builds up over about 1 / (1 - discount) steps."""
         return 4 * float(np.finfo(float).eps) * (self._upper.value + abs(self._shift)) / self._patience
-
-    def _is_at_precision(self) -> bool:
-        if self._gap <= 2 * self._rounding:
-            return True
-        # Beliefs that agree to 12 digits are merged, so the bounds may stall somewhat further apart.
-        widths = [step.value.width for step in self._history[-_IDLE_ROUNDS:]]
-        is_idle = len(widths) == _IDLE_ROUNDS and widths[-1] > 0.99 * widths[0]
-        return is_idle and self._gap <= 1e4 * self._rounding
 
     def _report(self, vectors: int) -> Progress:
         lower = self._lower.value + self._shift - self._rounding

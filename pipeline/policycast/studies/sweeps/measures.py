@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any, TypedDict
+from typing import Any
 
 from policycast.formats import read_controller, read_policy
 from policycast.formats.files import FilePath
 from policycast.modelling.lives import endless
 from policycast.parallel import Task, spare_threads
-from policycast.studies.analysis import Analysis, Asked, ByState, Document
+from policycast.studies.analysis import Analysis, AnalysisOptions, Asked, ByState, Document, check_options
 from policycast.studies.stages import Stages, restarted
 from policycast.studies.summary import Question
 from policycast.studies.sweeps.store import plain
@@ -19,7 +19,7 @@ from policycast.studies.voi.results import InformationValue, early_stop
 from policycast_solvers.arrays import as_count, check_positive
 from policycast_solvers.controller import Controller, check_controller
 from policycast_solvers.errors import InputError, PolicycastWarning
-from policycast_solvers.labels import Label, Target, suggest
+from policycast_solvers.labels import Label, Target
 from policycast_solvers.mdp import mdp_controller
 from policycast_solvers.model import Model
 from policycast_solvers.policy import AlphaPolicy, check_policy
@@ -28,11 +28,9 @@ from policycast_solvers.solution import require_finite_value
 _SOLVING = {"gap": 1e-3, "time_limit": None, "memory_limit": 2e9, "threads": 1}
 
 
-class Options(TypedDict, total=False):
+class Options(AnalysisOptions, total=False):
     """The options of `policycast analyze`. Those of the solver are in the units of `solve`."""
 
-    within: int | None
-    before: Target | None
     policy: AlphaPolicy | FilePath | None
     graph: Controller | FilePath | None
     actions: Sequence[Label] | Mapping[Any, Label] | None
@@ -40,16 +38,6 @@ class Options(TypedDict, total=False):
     time_limit: float | None
     memory_limit: float | None
     threads: int
-    steps: int | None
-    until: Target | None
-    undiscounted: bool
-    moments: int | None
-    curve: int | None
-    quantiles: Sequence[float]
-    path: bool
-    after: Sequence[int]
-    structure: bool
-    matrices: bool
 
 
 class Analysing:
@@ -58,10 +46,7 @@ class Analysing:
     def __init__(
         self, target: Target | None, options: Mapping[str, Any], terminal: ByState | None, restart: bool
     ) -> None:
-        known = list(Options.__annotations__)
-        for name in options:
-            if name not in known:
-                raise InputError(f"unknown option {name!r}; {suggest(name, known, 'option')}")
+        check_options(options, Options)
         self._target, self._options, self._restart = target, options, restart
         given = {each.name: options[each.name] for each in fields(Asked) if each.name in options}
         self._asked = Asked(**given, terminal=terminal)

@@ -13,6 +13,7 @@ from policycast.studies.analysis import Document
 from policycast.studies.uncertainty.batches import Progress, in_batches
 from policycast.studies.uncertainty.draws import Draws
 from policycast.studies.uncertainty.fixing import fixed_controller
+from policycast.validation.estimates import sample_mean
 from policycast_solvers.arrays import Floats, as_count, check_positive, frozen
 from policycast_solvers.controller import Controller
 from policycast_solvers.errors import PolicycastWarning
@@ -143,6 +144,4 @@ def _mean_between(lower: Floats, upper: Floats) -> tuple[Interval, float]:
 
 
 def _standard_error(samples: Floats) -> float:
-    if len(samples) < 2 or not np.isfinite(samples).all():
-        return math.inf
-    return float(samples.std(ddof=1)) / math.sqrt(len(samples))
+    return sample_mean(samples).se if np.isfinite(samples).all() else math.inf

@@ -1,15 +1,15 @@
 """Holds a controller fixed, draws the matrices, and evaluates each chain exactly."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypedDict, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
 from policycast.chains import Chain, joint_chain
-from policycast.studies.analysis import Asked, ByState
+from policycast.studies.analysis import AnalysisOptions, Asked, ByState, check_options
 from policycast.studies.summary import Question
 from policycast.studies.uncertainty.batches import Progress, in_batches
 from policycast.studies.uncertainty.draws import Draws
@@ -20,7 +20,7 @@ from policycast.studies.uncertainty.spread import Spread
 from policycast_solvers.arrays import Floats, Mask, as_count, frozen
 from policycast_solvers.controller import Controller
 from policycast_solvers.errors import InputError, TooLargeError
-from policycast_solvers.labels import Target, suggest
+from policycast_solvers.labels import Target
 from policycast_solvers.model import Model
 
 _LARGEST_BATCH = 50
@@ -28,22 +28,10 @@ _MOST_SAMPLES = 50_000_000  # numbers in all the draws
 _MOST_ENTRIES = 20_000_000  # of the drawn matrices, kept to rank their rows
 
 
-class Options(TypedDict, total=False):
+class Options(AnalysisOptions, total=False):
     """The options of `policycast analyze`."""
 
-    within: int | None
-    before: Target | None
-    steps: int | None
-    until: Target | None
     terminal: ByState | None
-    undiscounted: bool
-    moments: int | None
-    curve: int | None
-    quantiles: Sequence[float]
-    path: bool
-    after: Sequence[int]
-    structure: bool
-    matrices: bool
 
 
 def uncertainty(
@@ -169,9 +157,7 @@ def _comparable(found: Found, path: Path, sample: Floats) -> Floats | str:
 def _measuring(
     model: Model, target: Target | None, measure: Callable[[Chain], object] | None, options: dict[str, Any]
 ) -> Standard | Custom:
-    known = list(Options.__annotations__)
-    for name in options.keys() - known:
-        raise InputError(f"unknown option {name!r}; {suggest(name, known, 'option')}")
+    check_options(options, Options)
     if measure is None:
         asked = options.pop("within", None), options.pop("before", None)
         question = Question(model.default_target if target is None else target, *asked)

@@ -1,13 +1,12 @@
 """Bounds on optimal costs that tighten on demand, within one budget of time."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from policycast.studies.voi.results import Ending
+from policycast_solvers.budget import clock
 from policycast_solvers.errors import PrecisionError
-from policycast_solvers.jit import compile_seconds
 from policycast_solvers.model import Model
 from policycast_solvers.solution import Interval
 from policycast_solvers.solve import solve
@@ -21,10 +20,6 @@ _FINEST = 1e-12  # the narrowest gap, relative to the value
 
 class Interrupted(Exception):
     """The solver met Ctrl-C, and its bounds have been kept."""
-
-
-def clock() -> float:
-    return time.perf_counter() - compile_seconds()
 
 
 def share_of(deadline: float, share: float) -> float:

@@ -9,7 +9,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from policycast.studies.voi.optima import Optimum, clock, saving, share_of
+from policycast.studies.voi.optima import Optimum, saving, share_of
+from policycast_solvers.budget import clock
 from policycast_solvers.solution import Interval
 
 _MOST_PROBES = 60

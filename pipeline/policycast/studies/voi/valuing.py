@@ -9,10 +9,11 @@ from itertools import compress, pairwise
 from policycast.parallel import spare_threads
 from policycast.studies.voi import variants
 from policycast.studies.voi.inspections import chosen_inspections, least_price
-from policycast.studies.voi.optima import Interrupted, Optimum, clock, narrow, saving, share_of
+from policycast.studies.voi.optima import Interrupted, Optimum, narrow, saving, share_of
 from policycast.studies.voi.prices import PriceSearch
 from policycast.studies.voi.results import FIGURES, Ending, InformationValue, Optima
 from policycast_solvers.arrays import Mask, as_count, check_positive
+from policycast_solvers.budget import clock
 from policycast_solvers.errors import InputError
 from policycast_solvers.labels import Selection, suggest
 from policycast_solvers.model import Model, check_model, require_discount
